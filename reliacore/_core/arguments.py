@@ -1,0 +1,58 @@
+"""Checks of the options that many functions share."""
+
+import math
+import operator
+import os
+from collections.abc import Collection
+from typing import Any
+
+from reliacore._core.errors import InputError, suggestion
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return `value` as a float above 0. Infinity is allowed."""
+    try:
+        number = math.nan if isinstance(value, str | bytes | bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not number > 0:
+        raise InputError(f"{name} must be a number above 0, not {value!r}")
+    return number
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """Return `value` as an int of at least `minimum`. A whole float such as 1e6 is accepted."""
+    try:
+        number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or number < minimum or isinstance(value, bool):
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    return number
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    listed = ", ".join(map(repr, choices))
+    raise InputError(f"{name} must be one of {listed}, not {value!r}{suggestion(value, choices)}")
+
+
+def thread_count(threads: int | None) -> int:
+    """Return the number of threads to use. ``None`` means every core that this process may run on."""
+    if threads is not None:
+        return min(whole_number("threads", threads), 1024)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def seed_or_random(seed: int | None) -> int:
+    """Return `seed`, or a fresh one that is short enough to survive a JSON reader."""
+    if seed is None:
+        return int.from_bytes(os.urandom(6), "little")
+    number = whole_number("seed", seed, minimum=0)
+    if number >= 2**64:
+        raise InputError(f"seed must be below 2**64, not {seed!r}")
+    return number

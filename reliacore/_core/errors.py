@@ -1,0 +1,28 @@
+"""The exceptions that reliacore raises."""
+
+from collections.abc import Iterable
+
+
+class ReliacoreError(Exception):
+    """Base class of every error that reliacore raises."""
+
+
+class InputError(ReliacoreError, ValueError):
+    """An argument or a file is wrong. The message names the place and the cause."""
+
+
+class LimitError(ReliacoreError):
+    """The work does not fit the time or memory allowed. The message says what to try instead."""
+
+
+class ConvergenceError(ReliacoreError):
+    """An iteration could not reach, or could not confirm, the accuracy asked for."""
+
+
+def suggestion(wanted: object, known: Iterable[object]) -> str:
+    """Return ``"; did you mean 'x'?"`` for the known name nearest to `wanted`, or an empty string."""
+    from difflib import get_close_matches
+
+    by_text = {str(name).casefold(): name for name in known}
+    nearest = get_close_matches(str(wanted).casefold(), by_text, n=1)
+    return f"; did you mean {by_text[nearest[0]]!r}?" if nearest else ""

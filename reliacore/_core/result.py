@@ -1,0 +1,87 @@
+"""The answer to a reliability question."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """How likely a system works, and how far that number can be trusted.
+
+    Attributes
+    ----------
+    reliability, unreliability
+        R and Q, each with full relative precision. For bounds, the middle of the interval.
+    kind
+        ``"exact"``, ``"estimate"`` or ``"bounds"``.
+    interval
+        ``(low, high)`` for Q: equal ends, a 95% interval, or guaranteed bounds.
+    method, seconds
+        What ran, and for how long.
+    std_error, variance, trials, seed
+        For estimates only. `variance` is per trial, and `seed` repeats the run.
+    converged
+        False when a limit ended the work before it reached the accuracy asked for.
+    note
+        Anything else that the reader should know, such as which limit that was.
+    """
+
+    reliability: float
+    unreliability: float
+    kind: Literal["exact", "estimate", "bounds"]
+    interval: tuple[float, float]
+    method: str
+    seconds: float
+    std_error: float | None = None
+    variance: float | None = None
+    trials: int | None = None
+    seed: int | None = None
+    converged: bool = True
+    note: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain values that ``json.dumps`` accepts."""
+        return {**asdict(self), "interval": list(self.interval)}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        digits = 15 if self.kind == "exact" else 6
+        # A reliability near 1 needs as many more digits as it has leading nines.
+        nines = -int(f"{self.unreliability:e}".partition("e")[2] or 0)
+        rows = [
+            ("reliability", f"{self.reliability:.{min(digits + nines, 16)}g}"),
+            ("unreliability", f"{self.unreliability:.{digits}g}"),
+            ("kind", self.kind),
+        ]
+        if self.kind != "exact":
+            label = "95% interval of Q" if self.kind == "estimate" else "bounds on Q"
+            rows.append((label, f"{self.interval[0]:.6g} to {self.interval[1]:.6g}"))
+        if self.trials is not None:
+            rows += [("trials", f"{self.trials:,}"), ("seed", str(self.seed))]
+        rows += [("method", self.method), ("seconds", f"{self.seconds:.3g}")]
+        return [*rows, ("note", self.note)] if self.note else rows
+
+    def __repr__(self) -> str:
+        interval = "" if self.kind == "exact" else f", interval={self.interval!r}"
+        shortfall = "" if self.converged else ", converged=False"
+        return (
+            f"Result(reliability={self.reliability!r}, unreliability={self.unreliability!r}, "
+            f"kind={self.kind!r}{interval}, method={self.method!r}{shortfall})"
+        )
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        width = max(len(label) for label, _ in rows)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        rows = "".join(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in self._rows())
+        return f"<table>{rows}</table>"
+
+
+def exact_result(reliability: float, unreliability: float, method: str, seconds: float) -> Result:
+    """Build an exact result. Rounding may carry a sum just past 1, so both are capped."""
+    unreliability = min(unreliability, 1.0)
+    interval = (unreliability, unreliability)
+    return Result(min(reliability, 1.0), unreliability, "exact", interval, method, seconds)

@@ -1,0 +1,54 @@
+"""Numbers the ends of links. Compiled because simulators build networks in loops."""
+
+from reliacore._core.types cimport node_t
+
+import numpy as np
+
+from reliacore._core.errors import InputError
+from reliacore.network.names import node_number
+
+
+def number_links(list rows, dict index, bint closed):
+    """Return the pairs, their tails and heads as numbers, and the third items if any link has one.
+
+    New nodes are added to `index`, unless it is `closed`.
+    """
+    cdef Py_ssize_t link, side, count = len(rows)
+    cdef list pairs = [], third_items = None
+    cdef tuple row
+    ends_array = np.empty((2, count), dtype=np.int32)
+    cdef node_t[:, ::1] ends = ends_array
+    for link in range(count):
+        row = as_row(rows[link], link)
+        if len(row) == 3:
+            if third_items is None:
+                third_items = [None] * count
+            third_items[link] = row[2]
+            row = row[:2]
+        pairs.append(row)
+        for side in range(2):
+            name = row[side]
+            try:
+                number = index.get(name)
+            except TypeError:
+                raise InputError(f"link {link}: {name!r} cannot name a node, as it is not hashable") from None
+            if number is None:
+                if closed:
+                    node_number(index, name, f"link {link}: its end")
+                if name is None or (isinstance(name, float) and name != name):
+                    raise InputError(f"link {link}: an end is missing ({name!r})")
+                number = index[name] = len(index)
+            ends[side, link] = number
+    ends_array.setflags(write=False)
+    return tuple(pairs), ends_array[0], ends_array[1], third_items
+
+
+cdef tuple as_row(item, Py_ssize_t link):
+    if type(item) is not tuple and not isinstance(item, (str, bytes, dict)):
+        if isinstance(item, np.ndarray):
+            item = item.tolist()
+        if hasattr(item, "__iter__"):
+            item = tuple(item)
+    if type(item) is not tuple or not 2 <= len(item) <= 3:
+        raise InputError(f"link {link} must be (u, v) or (u, v, p), not {item!r}")
+    return item

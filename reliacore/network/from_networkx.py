@@ -1,0 +1,49 @@
+"""Reads the arguments of `Network` off a NetworkX graph."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from reliacore._core.errors import InputError, suggestion
+
+_LINK_KEYWORDS = ("p", "q", "mtbf", "mttr", "link_names")
+_NODE_KEYWORDS = ("node_p", "node_q", "node_mtbf", "node_mttr", "positions")
+
+
+def network_arguments(graph: Any, options: dict[str, Any]) -> tuple[list[tuple[Any, Any]], dict[str, Any]]:
+    """Return the links of `graph`, and `options` with attribute names replaced by their values."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph must be a NetworkX graph, not a {type(graph).__name__}")
+    edges = list(graph.edges(data=True))
+    nodes = dict(graph.nodes(data=True))
+    keywords = {"nodes": list(nodes), "directed": graph.is_directed(), **options}
+    if keywords["directed"] and not graph.is_directed():
+        raise InputError("directed=True, but the graph's edges have no direction: use graph.to_directed()")
+    if "positions" not in options:
+        keywords["positions"] = {
+            node: data["pos"] for node, data in nodes.items() if _is_point(data.get("pos"))
+        }
+
+    for keyword in _LINK_KEYWORDS:
+        if isinstance(attribute := options.get(keyword), str):
+            for link, (tail, head, data) in enumerate(edges):
+                if attribute not in data:
+                    hint = suggestion(attribute, data)
+                    raise InputError(
+                        f"link {link} ({tail!r} - {head!r}) has no attribute {attribute!r}{hint}"
+                    )
+            keywords[keyword] = [data[attribute] for _, _, data in edges]
+    for keyword in _NODE_KEYWORDS:
+        if isinstance(attribute := options.get(keyword), str):
+            keywords[keyword] = {node: data[attribute] for node, data in nodes.items() if attribute in data}
+            if not keywords[keyword]:
+                hint = suggestion(attribute, {name for data in nodes.values() for name in data})
+                raise InputError(f"{keyword}: no node has the attribute {attribute!r}{hint}")
+    return [(tail, head) for tail, head, _ in edges], keywords
+
+
+def _is_point(value: Any) -> bool:
+    try:
+        return len(value) == 2 and all(isinstance(part, Real) and math.isfinite(part) for part in value)
+    except TypeError:
+        return False

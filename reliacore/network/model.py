@@ -1,0 +1,291 @@
+"""The immutable network that every question is asked about."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, SupportsFloat
+
+import numpy as np
+
+from reliacore._core.arrays import Floats, Indices, frozen
+from reliacore._core.errors import InputError
+from reliacore.network._links import number_links
+from reliacore.network.names import NodeIndex, node_number
+from reliacore.network.probabilities import Probabilities, resolve
+from reliacore.network.risk_group import RiskGroup
+
+PerLink = SupportsFloat | Iterable[SupportsFloat] | None
+PerNode = SupportsFloat | Mapping[Any, SupportsFloat] | None
+
+
+class Network:
+    """Nodes and links that fail independently, and risk groups that fail several at once.
+
+    Parameters
+    ----------
+    links
+        ``(u, v, p)`` triples, or ``(u, v)`` pairs with one of `p`, `q`, or `mtbf` with `mttr`.
+        Nodes are any hashable values. Parallel links are separate links; self-loops are harmless.
+    p, q, mtbf, mttr
+        The probability that a link works or fails, or its mean times up and down: a number, or
+        one per link. A given `q` is kept as given. A Decimal or Fraction is complemented exactly.
+    nodes
+        Fixes the order of the nodes and allows isolated ones. It must hold every end of a link.
+    node_p, node_q, node_mtbf, node_mttr
+        The same for nodes: a number, or a mapping by name. Nodes left out never fail.
+    risk_groups
+        `RiskGroup` objects.
+    directed
+        Whether a link carries traffic only from `u` to `v`.
+    link_names, positions
+        For reports and pictures: a name per link, and ``(x, y)`` or ``(longitude, latitude)`` by node.
+
+    Raises
+    ------
+    InputError
+        For a missing or impossible probability, a malformed link or an unknown node.
+
+    Examples
+    --------
+    >>> net = Network([("s", "a"), ("a", "t")], q=1e-20)
+    >>> net.nodes, net.q.tolist()
+    (('s', 'a', 't'), [1e-20, 1e-20])
+    """
+
+    nodes: tuple[Hashable, ...]
+    links: tuple[tuple[Hashable, Hashable], ...]
+    directed: bool
+    risk_groups: tuple[RiskGroup, ...]
+    link_names: tuple[str, ...] | None
+    _index: dict[Hashable, int]
+    _tails: Indices
+    _heads: Indices
+    _link_chances: Probabilities
+    _node_chances: Probabilities
+    _positions: dict[Hashable, tuple[float, float]]
+
+    def __init__(
+        self,
+        links: Iterable[Sequence[Any]],
+        *,
+        p: PerLink = None,
+        q: PerLink = None,
+        mtbf: PerLink = None,
+        mttr: PerLink = None,
+        nodes: Iterable[Hashable] | None = None,
+        node_p: PerNode = None,
+        node_q: PerNode = None,
+        node_mtbf: PerNode = None,
+        node_mttr: PerNode = None,
+        risk_groups: Iterable[RiskGroup] | None = None,
+        directed: bool = False,
+        link_names: Iterable[str] | None = None,
+        positions: Mapping[Any, Sequence[float]] | None = None,
+    ) -> None:
+        if hasattr(links, "adjacency"):
+            raise InputError("links is a NetworkX graph: use Network.from_networkx")
+        if directed not in (True, False):
+            raise InputError(f"directed must be True or False, not {directed!r}")
+        index = {} if nodes is None else _number_nodes(_listed("nodes", nodes))
+        pairs, tails, heads, inline_p = number_links(_listed("links", links), index, nodes is not None)
+        if not index:
+            raise InputError("the network has no nodes")
+        self.__dict__.update(
+            nodes=tuple(index), links=pairs, directed=bool(directed), _index=index, _tails=tails, _heads=heads
+        )
+        self.__dict__.update(
+            _link_chances=self._resolve_links(inline_p, p, q, mtbf, mttr),
+            _node_chances=_resolve_nodes(index, node_p, node_q, node_mtbf, node_mttr),
+            risk_groups=() if risk_groups is None else self._checked_groups(risk_groups),
+            link_names=None if link_names is None else _checked_names(link_names, len(pairs)),
+            _positions={} if positions is None else _checked_positions(positions, index),
+        )
+
+    @classmethod
+    def from_networkx(cls, graph: Any, **options: Any) -> "Network":
+        """Build a network from a NetworkX graph of any class, with links in the order of ``graph.edges``.
+
+        It takes the keywords of `Network`, where a string names an edge or node attribute. A link
+        that lacks the attribute is an error, and a node that lacks it never fails. `directed`
+        follows the graph, and `positions` the ``pos`` attribute, unless they are given.
+        """
+        from reliacore.network.from_networkx import network_arguments
+
+        links, keywords = network_arguments(graph, options)
+        return cls(links, **keywords)
+
+    @property
+    def p(self) -> Floats:
+        """The probability that each link works."""
+        return self._link_chances.p
+
+    @property
+    def q(self) -> Floats:
+        """The probability that each link has failed."""
+        return self._link_chances.q
+
+    @property
+    def mtbf(self) -> Floats | None:
+        """The mean time that each link stays up, if it was given."""
+        return self._link_chances.mtbf
+
+    @property
+    def mttr(self) -> Floats | None:
+        """The mean time that each link stays down, if it was given."""
+        return self._link_chances.mttr
+
+    @property
+    def node_p(self) -> Floats:
+        """The probability that each node works, in the order of `nodes`."""
+        return self._node_chances.p
+
+    @property
+    def node_q(self) -> Floats:
+        """The probability that each node has failed, in the order of `nodes`."""
+        return self._node_chances.q
+
+    @property
+    def node_mtbf(self) -> Floats | None:
+        """The mean time that each node stays up, if it was given: infinite for a node that never fails."""
+        return self._node_chances.mtbf
+
+    @property
+    def node_mttr(self) -> Floats | None:
+        """The mean time that each node stays down, if it was given."""
+        return self._node_chances.mttr
+
+    @property
+    def positions(self) -> Mapping[Hashable, tuple[float, float]]:
+        """Coordinates of the nodes that have them."""
+        return MappingProxyType(self._positions)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Network cannot be changed; build a new one")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a Network cannot be changed; build a new one")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for array in (self._tails, self._heads, *self._link_chances, *self._node_chances):
+            if array is not None:
+                array.setflags(write=False)
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self.nodes)} nodes", f"{len(self.links)} {'directed ' * self.directed}links"]
+        if self.risk_groups:
+            parts.append(f"{len(self.risk_groups)} risk groups")
+        return f"<Network: {', '.join(parts)}>"
+
+    def _describe_link(self, link: int) -> str:
+        tail, head = self.links[link]
+        return f"link {link} ({tail!r} {'->' if self.directed else '-'} {head!r})"
+
+    def _resolve_links(
+        self, inline_p: list[Any] | None, p: Any, q: Any, mtbf: Any, mttr: Any
+    ) -> Probabilities:
+        if inline_p is not None:
+            if not (p is None and q is None and mtbf is None and mttr is None):
+                raise InputError("links are (u, v, p) triples, so p, q, mtbf and mttr cannot be given too")
+            p = inline_p
+        chances = resolve(len(self.links), self._describe_link, p, q, mtbf, mttr)
+        if chances is None and self.links:
+            raise InputError(f"{self._describe_link(0)} has no probability: give p, q, or mtbf with mttr")
+        return chances or Probabilities(frozen(np.empty(0)), frozen(np.empty(0)))
+
+    def _checked_groups(self, risk_groups: Iterable[RiskGroup]) -> tuple[RiskGroup, ...]:
+        groups = tuple(_listed("risk_groups", risk_groups))
+        for number, group in enumerate(groups):
+            if not isinstance(group, RiskGroup):
+                raise InputError(f"risk group {number} must be a RiskGroup, not {group!r}")
+            for link in group.links:
+                if link >= len(self.links):
+                    raise InputError(
+                        f"risk group {number} names link {link}, but there are only {len(self.links)} links"
+                    )
+            for node in group.nodes:
+                node_number(self._index, node, f"risk group {number}: member")
+        return groups
+
+
+def with_chances(
+    network: Network, *, links: Probabilities | None = None, nodes: Probabilities | None = None
+) -> Network:
+    """Return a copy of `network` with other, already checked, probabilities."""
+    copy = object.__new__(Network)
+    changes = {
+        "_link_chances": links or network._link_chances,
+        "_node_chances": nodes or network._node_chances,
+    }
+    copy.__setstate__({**network.__dict__, **changes})
+    return copy
+
+
+def _listed(name: str, items: Any) -> list[Any]:
+    if isinstance(items, str | bytes) or not hasattr(items, "__iter__"):
+        raise InputError(f"{name} must be a list, not {items!r}")
+    return items if type(items) is list else list(items)
+
+
+def _number_nodes(nodes: list[Hashable]) -> dict[Hashable, int]:
+    index: dict[Hashable, int] = {}
+    for number, node in enumerate(nodes):
+        try:
+            if index.setdefault(node, number) != number:
+                raise InputError(f"nodes lists {node!r} twice")
+        except TypeError:
+            raise InputError(f"{node!r} cannot name a node, as it is not hashable") from None
+    return index
+
+
+def _resolve_nodes(index: NodeIndex, p: Any, q: Any, mtbf: Any, mttr: Any) -> Probabilities:
+    if p is None and q is None and mtbf is None and mttr is None:
+        never = np.zeros(len(index))
+        return Probabilities(frozen(never + 1.0), frozen(never))
+
+    def in_order(keyword: str, values: Any, perfect: float) -> Any:
+        if not hasattr(values, "items"):
+            return values
+        ordered = [perfect] * len(index)
+        for node, value in values.items():
+            ordered[node_number(index, node, f"{keyword}:")] = value
+        return ordered
+
+    if isinstance(mtbf, Mapping) and isinstance(mttr, Mapping):
+        for node in mtbf.keys() ^ mttr.keys():
+            raise InputError(f"node {node!r} needs both node_mtbf and node_mttr")
+    names = list(index)
+    chances = resolve(
+        len(index),
+        lambda number: f"node {names[number]!r}",
+        in_order("node_p", p, 1.0),
+        in_order("node_q", q, 0.0),
+        in_order("node_mtbf", mtbf, math.inf),
+        in_order("node_mttr", mttr, 0.0),
+        prefix="node_",
+    )
+    assert chances is not None
+    return chances
+
+
+def _checked_names(link_names: Iterable[str], count: int) -> tuple[str, ...]:
+    names = tuple(map(str, _listed("link_names", link_names)))
+    if len(names) != count:
+        raise InputError(f"link_names has {len(names)} names, but {count} are needed")
+    return names
+
+
+def _checked_positions(positions: Any, index: NodeIndex) -> dict[Hashable, tuple[float, float]]:
+    if not isinstance(positions, Mapping):
+        raise InputError(f"positions must map nodes to (x, y), not {positions!r}")
+    checked = {}
+    for node, position in positions.items():
+        node_number(index, node, "positions:")
+        try:
+            x, y = map(float, position)
+        except (TypeError, ValueError, OverflowError):
+            x = y = math.nan
+        if not (math.isfinite(x) and math.isfinite(y)):
+            raise InputError(f"node {node!r}: its position must be two finite numbers, not {position!r}")
+        checked[node] = (x, y)
+    return checked

@@ -1,0 +1,38 @@
+"""Finds nodes by name."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from reliacore._core.errors import InputError, suggestion
+
+NodeIndex = Mapping[Hashable, int]
+
+REPEAT_MARK = "#"  # where a file repeats a label, its nodes are named label#id
+
+
+def node_number(index: NodeIndex, name: Any, role: str) -> int:
+    """Return the position of a node, or raise an error that starts with `role`."""
+    try:
+        return index[name]
+    except (KeyError, TypeError):
+        pass
+    repeats = [node for node in index if isinstance(node, str) and node.startswith(f"{name}{REPEAT_MARK}")]
+    if repeats:
+        raise InputError(f"{role} {name!r} names several nodes; choose from {', '.join(map(repr, repeats))}")
+    raise InputError(f"{role} {name!r} is not a node of the network{suggestion(name, index)}")
+
+
+def node_numbers(index: NodeIndex, names: Any, role: str) -> list[int]:
+    """Return the positions of several nodes. One name alone counts as a list of one."""
+    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+        names = [names]
+    elif isinstance(names, tuple) and _is_node(index, names) and not all(name in index for name in names):
+        names = [names]  # a node such as (0, 1) in a grid
+    return [node_number(index, name, role) for name in names]
+
+
+def _is_node(index: NodeIndex, name: Any) -> bool:
+    try:
+        return name in index
+    except TypeError:
+        return False

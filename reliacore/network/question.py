@@ -1,0 +1,106 @@
+"""Lowers a network, its terminals and its sources to flat arrays. Names stop here."""
+
+from collections.abc import Hashable, Iterable
+from itertools import accumulate, chain
+from typing import NamedTuple
+
+import numpy as np
+
+from reliacore._core.arrays import Flags, Floats, Indices, frozen
+from reliacore._core.errors import InputError
+from reliacore.network.model import Network
+from reliacore.network.names import node_numbers
+
+Nodes = Iterable[Hashable] | Hashable | None
+
+
+class Groups(NamedTuple):
+    """Risk groups. Group g fails ``links[link_start[g]:link_start[g + 1]]``, and nodes likewise."""
+
+    p: Floats
+    q: Floats
+    link_start: Indices
+    links: Indices
+    node_start: Indices
+    nodes: Indices
+
+
+class Question(NamedTuple):
+    """What a kernel needs to know.
+
+    Without sources (``source is None``) the system works if all terminals work and are connected.
+    With them, if every terminal works and is reached from a working source. Paths use working
+    links and nodes only. A directed question always has sources.
+    """
+
+    node_count: int
+    directed: bool
+    tails: Indices
+    heads: Indices
+    link_p: Floats
+    link_q: Floats
+    node_p: Floats
+    node_q: Floats
+    groups: Groups
+    terminal: Flags  # one flag per node
+    source: Flags | None
+
+
+def lower(network: Network, terminals: Nodes = None, sources: Nodes = None) -> Question:
+    """Check the terminals and sources against `network`, and return the flat question."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"expected a Network, not a {type(network).__name__}: "
+            "build one with Network, Network.from_networkx or read_network"
+        )
+    if sources is None and network.directed:
+        raise InputError("a directed network needs sources: say which nodes the terminals are reached from")
+    source = None if sources is None else _flags(network, sources, "source")
+    if terminals is not None:
+        terminal = _flags(network, terminals, "terminal")
+    elif source is None:
+        terminal = np.frombuffer(b"\1" * len(network.nodes), dtype=np.uint8)
+    else:
+        terminal = source ^ np.uint8(1)
+    links, nodes = network._link_chances, network._node_chances
+    return Question(
+        len(network.nodes),
+        network.directed,
+        network._tails,
+        network._heads,
+        links.p,
+        links.q,
+        nodes.p,
+        nodes.q,
+        _lower_groups(network) if network.risk_groups else NO_GROUPS,
+        terminal,
+        source,
+    )
+
+
+def _flags(network: Network, names: Nodes, role: str) -> Flags:
+    numbers = node_numbers(network._index, names, role)
+    if not numbers:
+        raise InputError(f"{role}s is empty: name at least one node, or leave it out")
+    flags = bytearray(len(network.nodes))
+    for number in numbers:
+        flags[number] = 1
+    return np.frombuffer(flags, dtype=np.uint8)
+
+
+def _packed(lists: list[list[int]]) -> tuple[Indices, Indices]:
+    starts = np.fromiter(accumulate(map(len, lists), initial=0), dtype=np.int32)
+    return frozen(starts), frozen(np.fromiter(chain.from_iterable(lists), dtype=np.int32))
+
+
+def _lower_groups(network: Network) -> Groups:
+    groups = network.risk_groups
+    return Groups(
+        np.array([group.p for group in groups]),
+        np.array([group.q for group in groups]),
+        *_packed([sorted(set(group.links)) for group in groups]),
+        *_packed([sorted({network._index[node] for node in group.nodes}) for group in groups]),
+    )
+
+
+NO_GROUPS = Groups(frozen(np.empty(0)), frozen(np.empty(0)), *_packed([]), *_packed([]))

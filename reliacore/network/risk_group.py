@@ -1,0 +1,55 @@
+"""Events that take several parts down at once."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import SupportsFloat
+
+from reliacore._core.arguments import whole_number
+from reliacore._core.errors import InputError
+from reliacore.network.probabilities import resolve
+
+
+@dataclass(frozen=True, init=False)
+class RiskGroup:
+    """One event, such as a cut duct or a flooded site, that fails all its members together.
+
+    Give one of `q` (the probability that the event is under way), `p`, or `mtbf` with `mttr`.
+    `links` holds indices into ``Network.links`` and `nodes` holds node names. Members can still
+    fail on their own, and may belong to several groups.
+
+    >>> RiskGroup(q=0.25, links=[0, 4], name="river crossing").p
+    0.75
+    """
+
+    p: float
+    q: float
+    links: tuple[int, ...]
+    nodes: tuple[Hashable, ...]
+    mtbf: float | None
+    mttr: float | None
+    name: str | None
+
+    def __init__(
+        self,
+        *,
+        q: SupportsFloat | None = None,
+        p: SupportsFloat | None = None,
+        mtbf: SupportsFloat | None = None,
+        mttr: SupportsFloat | None = None,
+        links: Iterable[int] = (),
+        nodes: Iterable[Hashable] = (),
+        name: str | None = None,
+    ) -> None:
+        place = "risk group" if name is None else f"risk group {name!r}"
+        chance = resolve(1, lambda _: place, p, q, mtbf, mttr)
+        if chance is None:
+            raise InputError(f"{place} has no probability: give q, p, or mtbf with mttr")
+        for keyword, members in (("links", links), ("nodes", nodes)):
+            if isinstance(members, str) or not isinstance(members, Iterable):
+                raise InputError(f"{place}: {keyword} must be a list, not {members!r}")
+        self.__dict__.update(
+            {field: None if array is None else float(array[0]) for field, array in chance._asdict().items()},
+            links=tuple(whole_number(f"{place}: a link index", link, minimum=0) for link in links),
+            nodes=tuple(nodes),
+            name=name,
+        )

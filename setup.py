@@ -1,0 +1,68 @@
+"""Builds every ``.pyx`` file of the package. All other metadata is in ``pyproject.toml``.
+
+``RELIACORE_CHECKED=1`` turns bounds checks on, and ``RELIACORE_SANITIZE=1`` adds
+AddressSanitizer and UBSan (GCC and Clang).
+"""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+CHECKED = os.environ.get("RELIACORE_CHECKED") == "1"
+SANITIZE = os.environ.get("RELIACORE_SANITIZE") == "1"
+# One copy of Cython's memoryview support serves all kernels, which halves the build time.
+SHARED_UTILITIES = "reliacore._core._cyutility"
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+
+class BuildKernels(build_ext):
+    """Chooses flags for the compiler in use. None ties the build to one processor."""
+
+    def build_extensions(self) -> None:
+        link_flags = []
+        if self.compiler.compiler_type == "msvc":
+            flags = ["/O2", "/std:c++17", "/EHsc", "/fp:precise"]
+        else:
+            # Fused multiply-adds would make the last bit depend on the processor.
+            flags = ["-O3", "-g0", "-std=c++17", "-ffp-contract=off", "-fno-math-errno"]
+            if SANITIZE:
+                link_flags = ["-fsanitize=address,undefined"]
+                flags += [*link_flags, "-O1", "-g1", "-fno-sanitize-recover=undefined"]
+        for extension in self.extensions:
+            if extension.language == "c++":
+                extension.extra_compile_args = flags
+                extension.extra_link_args = link_flags
+        self.parallel = self.parallel or min(os.cpu_count() or 1, 8)
+        super().build_extensions()
+
+
+def kernel(source: Path) -> Extension:
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        language="c++",
+        include_dirs=["reliacore/_core", source.parent.as_posix()],
+        define_macros=[("_GLIBCXX_ASSERTIONS", "1")] if CHECKED else [],
+    )
+
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=cythonize(
+        [*map(kernel, sorted(Path("reliacore").rglob("*.pyx"))), Extension(SHARED_UTILITIES, [])],
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SHARED_UTILITIES,
+    ),
+)
