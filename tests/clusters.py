@@ -1,0 +1,23 @@
+"""A real Dask cluster on loopback."""
+
+from contextlib import contextmanager
+
+import pytest
+
+
+@contextmanager
+def local_client(workers=2, processes=True):
+    """Yield the Client of a fresh cluster with one thread per worker and no dashboard."""
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=processes,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        # Even without a dashboard the scheduler serves status pages, by default on a fixed port.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
