@@ -1,0 +1,92 @@
+"""The ``reliacore`` command. Each subcommand is the ``command`` of the module with its name."""
+
+import io
+import re
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from reliacore import __version__
+from reliacore._core.errors import ConvergenceError, LimitError, ReliacoreError
+from reliacore.cli.options import ListOption
+from reliacore.io.text import printable
+
+BAD_INPUT = 2
+LIMIT = 3
+INTERRUPTED = 130
+
+_COMMANDS = ("reliability", "report", "states", "markov", "design")
+
+
+class _Commands(click.Group):
+    """Loads a subcommand when it is called, and turns our errors into one line and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, command, _repeat_list_flags(rest, _list_flags(command))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a terminal that cannot show it
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except (LimitError, ConvergenceError) as error:
+            message, status = str(error), LIMIT
+        except ReliacoreError as error:
+            message, status = str(error), BAD_INPUT
+        except MemoryError:
+            message, status = "out of memory", LIMIT
+        except KeyboardInterrupt:
+            message, status = "interrupted", INTERRUPTED
+        click.echo(f"Error: {printable(message)}", err=True)
+        ctx.exit(status)
+
+
+def _list_flags(command: click.Command | None) -> set[str]:
+    options = [option for option in getattr(command, "params", ()) if isinstance(option, ListOption)]
+    nested = map(_list_flags, getattr(command, "commands", {}).values())
+    return {flag for option in options for flag in option.opts}.union(*nested)
+
+
+def _repeat_list_flags(arguments: list[str], flags: set[str]) -> list[str]:
+    """Rewrite ``--terminals A B`` as ``--terminals A --terminals B``, which is what click can parse."""
+    rewritten: list[str] = []
+    flag = None
+    for argument in arguments:
+        if re.match(r"-[-A-Za-z]", argument):
+            name = argument.partition("=")[0]
+            flag = name if name in flags else None
+        elif flag and rewritten[-1] != flag:
+            rewritten.append(flag)
+        rewritten.append(argument)
+    return rewritten
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="reliacore")
+def main() -> None:
+    """How likely a network stays connected, what to fix first, and how to build a better one.
+
+    \b
+    Examples:
+      reliacore reliability topohub:sndlib/germany50 --p 0.999
+      reliacore report links.xlsx -o report.html
+
+    Results go to standard output, and progress to standard error. The exit status is 2 for bad
+    input, and 3 when a limit of time, memory or accuracy ends the work.
+    """

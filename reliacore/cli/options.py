@@ -1,0 +1,149 @@
+"""Options that several commands share. Each passes the keyword that the Python functions take."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import click
+
+from reliacore._core.errors import InputError
+from reliacore._core.extras import import_extra
+from reliacore.io.numerals import HOURS, NumeralError, parse_number, parse_probability
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+_BYTES = {
+    prefix + suffix: 1024**power
+    for power, prefix in enumerate(("", "k", "m", "g", "t"))
+    for suffix in ("", "b", "ib")
+}
+_SECONDS = {"": 1.0, "ms": 1e-3, **{unit: hours * 3600 for unit, hours in HOURS.items()}}
+_CONNECT_SECONDS = 10
+
+
+class ListOption(click.Option):
+    """An option that takes every value up to the next option, as in ``--terminals A B``."""
+
+
+class Parsed(click.ParamType):
+    """A value that one of our own parsers reads. With `or_column`, a word passes as a column's name."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any], or_column: bool = False) -> None:
+        self.name, self._parse, self._or_column = name, parse, or_column
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str) or (self._or_column and re.match(r"(?!nan$|inf$)[^\W\d]", value, re.I)):
+            return value
+        try:
+            return self._parse(value)
+        except NumeralError as error:
+            self.fail(f"{value!r} {error}", param, ctx)
+
+
+def quantity(sizes: dict[str, float] | dict[str, int]) -> Callable[[str], float]:
+    """Return a parser of numbers, not below 0, that may end in one of the units of `sizes`."""
+
+    def parse(text: str) -> float:
+        value, unit = parse_number(text, decimal_marks=".")
+        if unit not in sizes:
+            raise NumeralError("has an unknown unit")
+        if value < 0:
+            raise NumeralError("must be 0 or more")
+        return float(value) * sizes[unit]
+
+    return parse
+
+
+def _whole(sizes: dict[str, int]) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        value, unit = parse_number(text, decimal_marks=".", group_marks=",")
+        if unit not in sizes or not 0 < value * sizes[unit] < Decimal(2**63) or (not unit and value % 1):
+            raise NumeralError(
+                "must be a whole number above 0" + ", or a size such as 2GB" * (len(sizes) > 1)
+            )
+        return int(value * sizes[unit])
+
+    return parse
+
+
+PROBABILITY = Parsed("probability", parse_probability)  # 0.999 or 99.9%, as an exact Decimal
+COUNT = Parsed("count", _whole({"": 1}))  # 1000000 or 1e6
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    """Join several option decorators into one."""
+
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def list_option(*flags: str, **settings: Any) -> Callable[[_Command], _Command]:
+    """An option with several values after one flag. The command gets a tuple, empty by default."""
+    return click.option(*flags, cls=ListOption, multiple=True, **settings)
+
+
+def _chosen_columns(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    for pair in pairs:
+        if not all(pair.partition("=")):
+            raise click.BadParameter(f"{pair!r} is not ROLE=NAME, as in from=Origin")
+    return {role.strip().lower(): name for role, _, name in (pair.partition("=") for pair in pairs)}
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print strict JSON instead of a table.")
+seed_option = click.option("--seed", type=int, metavar="N", help="Repeats a run that draws random numbers.")
+threads_option = click.option(
+    "--threads", type=COUNT, metavar="N", help="Threads to use. Default: all cores."
+)
+time_limit_option = click.option(
+    "--time-limit", type=Parsed("seconds", quantity(_SECONDS)), help="Longest time to work: 30, 5min or 2h."
+)
+memory_limit_option = click.option(
+    "--memory-limit",
+    type=Parsed("size", _whole(_BYTES)),
+    help="Most memory to use: bytes, 500MB or 2GB. Default: half of what is free.",
+)
+limit_options = together(time_limit_option, memory_limit_option)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Spread the work over the Dask cluster at this address."
+)
+table_options = together(
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=NAME",
+        callback=_chosen_columns,
+        help="Name a column that has no usual name, as in from=Origin. May be repeated.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp949. Default: detected."),
+)
+
+
+def on_terminal() -> bool:
+    """The value for ``progress=``: a bar is shown only to someone who is watching."""
+    return sys.stderr.isatty()
+
+
+@contextmanager
+def executor_at(scheduler: str | None) -> Iterator[Any]:
+    """Yield the value for ``executor=``: a Dask client for ``--scheduler ADDRESS``, or None without it."""
+    if scheduler is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    if not scheduler.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    with client:
+        yield client

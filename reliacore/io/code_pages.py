@@ -1,0 +1,65 @@
+"""Tells Windows code pages apart. A file does not mark its code page, so callers report the guess."""
+
+import re
+from collections.abc import Callable
+
+_SAMPLE_WORDS = 500
+_HIGH_WORD = re.compile(rb"(?<![@-\xff])[@-~]*[\x80-\xff][@-\xff]*")
+_SIGNS = "€£¥°±µ×§©®–—‘’‚“”„«»…•·\xa0"
+_SIGNS_BESIDE_LETTERS = "°–—‘’“”„«»…·\xa0®"
+
+
+def _double_byte(*common: tuple[int, int], lowest_trail: int) -> Callable[[str, str], bool]:
+    """In these scripts, everyday characters lie in a few ranges of the code page."""
+
+    def plausible(word: str, code_page: str) -> bool:
+        codes = [int.from_bytes(char.encode(code_page, "replace"), "big") for char in word if char > "\x7f"]
+        if lowest_trail < 0x80 and len(codes) == 1 and len(word) > 1:
+            return False  # an accented letter that has swallowed its neighbour
+        return all(
+            code & 0xFF >= lowest_trail and any(low <= code <= high for low, high in common) for code in codes
+        )
+
+    return plausible
+
+
+def _latin(word: str, code_page: str) -> bool:
+    if not any(char.isalpha() and char != "µ" for char in word):
+        return all(char.isascii() or char in _SIGNS for char in word)
+    accented = [char for char in word if not char.isascii() and char not in _SIGNS_BESIDE_LETTERS]
+    return (
+        all(char.isalpha() and char not in "ºªŸ" for char in accented)
+        and (len(accented) < len(word) or len(word) == 1)
+        and not re.search(r"[^\0-\x7f]{4}", word)
+    )
+
+
+def _cyrillic(word: str, code_page: str) -> bool:
+    return bool(re.fullmatch(r"[А-яЁёЄєІіЇїҐґ№«»–—_\xa0]+", word))
+
+
+# Where several fit equally well, the earlier one is taken.
+_CODE_PAGES = {
+    "cp1252": _latin,
+    "cp949": _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE), lowest_trail=0xA1),
+    "cp1250": _latin,
+    "cp932": _double_byte((0x8140, 0x9872), lowest_trail=0x40),
+    "gbk": _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xD7F9), lowest_trail=0xA1),
+    "cp1251": _cyrillic,
+    "cp950": _double_byte((0xA140, 0xC67E), lowest_trail=0x40),
+}
+
+
+def likely_code_pages(data: bytes) -> list[str]:
+    """Return the code pages, ordered by how many of the file's non-ASCII words look like words in each."""
+    words: dict[bytes, None] = {}
+    for match in _HIGH_WORD.finditer(data):
+        words[match[0]] = None
+        if len(words) == _SAMPLE_WORDS:
+            break
+
+    def score(code_page: str) -> int:
+        decoded = (word[:200].decode(code_page, "replace") for word in words)
+        return sum("\ufffd" not in word and _CODE_PAGES[code_page](word, code_page) for word in decoded)
+
+    return sorted(_CODE_PAGES, key=score, reverse=True)

@@ -1,0 +1,233 @@
+"""A table of text cells that hands out checked columns, and names the place of each fault."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.errors import InputError, suggestion
+from reliacore.io import numerals
+from reliacore.io.headers import UsualNames, match_columns, split_header
+from reliacore.io.numerals import NumeralError, Units
+from reliacore.io.text import quoted
+
+Column = str | int  # a role, or a position from 0
+
+MAX_COLUMNS = 16_384
+MAX_CELLS = 50_000_000
+
+_Value = TypeVar("_Value")
+_INFINITE = ("inf", "+inf", "infinity", "∞")
+_SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"))
+
+
+@dataclass
+class Table:
+    """Rows of a file, kept by column. Cells are trimmed text, and an empty cell is ``""``.
+
+    ``role in table`` says whether a column was found, and ``len(table)`` counts the rows.
+    """
+
+    name: str  # the file, and the sheet if it has any
+    header: list[str]  # empty texts where the file has no header
+    cells: list[list[str]]  # by column
+    lines: Sequence[int]  # where each row starts in the file
+    line_word: str = "line"
+    delimiter: str = ""
+    form: str = ""  # such as "CSV with semicolons, utf-8"
+    notes: list[str] = field(default_factory=list)  # what the user should hear about the reading
+    roles: dict[str, list[int]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.roles
+
+    def find(self, usual: UsualNames, chosen: Mapping[str, str] | None = None) -> None:
+        """Give columns their roles, by the `chosen` names or else the `usual` ones."""
+        self.roles.update(match_columns(self.header, usual, chosen))
+        for role, wanted in (chosen or {}).items():
+            if role not in self.roles:
+                hint = suggestion(wanted, self.header) or f". {self.listing()}"
+                raise InputError(f"{self.name} has no column {wanted!r}{hint}")
+
+    def listing(self) -> str:
+        """A sentence that lists the columns."""
+        named = [quoted(name) for name in self.header if name]
+        return f"Its columns are {', '.join(named[:20])}" if named else "It has no named columns"
+
+    def index(self, column: Column) -> int:
+        """Return the position of a column. Two columns for one role are refused."""
+        if isinstance(column, int):
+            return column
+        if column not in self.roles:
+            raise InputError(
+                f"{self.name} has no column for {column!r}. {self.listing()}. "
+                f"Name it with --column {column}=NAME (columns= in Python)"
+            )
+        first, *others = self.roles[column]
+        for other in others:
+            if self.cells[other] != self.cells[first]:
+                raise InputError(
+                    f"{self.name}: both {self.title(first)} and {self.title(other)} could be {column!r}. "
+                    f"Rename one, or choose with --column {column}=NAME (columns= in Python)"
+                )
+        return first
+
+    def title(self, column: Column) -> str:
+        """What messages call a column."""
+        index = self.index(column)
+        return f"column {quoted(self.header[index]) if self.header[index] else index + 1}"
+
+    def unit(self, column: Column) -> str:
+        """The unit in a column's header, in lower case, or ``""``."""
+        return split_header(self.header[self.index(column)])[1]
+
+    def place(self, row: int) -> str:
+        """The file and line of a row."""
+        return f"{self.name}, {self.line_word} {self.lines[row]}"
+
+    def error(self, row: int, cause: str) -> InputError:
+        """Return an error that starts with the file and line of `row`."""
+        return InputError(f"{self.place(row)}: {cause}")
+
+    def texts(self, column: Column) -> list[str]:
+        """The cells of a column, empty ones included."""
+        return self.cells[self.index(column)]
+
+    def names(self, column: Column) -> list[str]:
+        """The cells of a column, which must all be filled. ``007`` and ``NA`` stay as they are."""
+        texts = self.texts(column)
+        if not all(texts):
+            raise self.error(texts.index(""), f"{self.title(column)} is empty")
+        if "#" in "".join(texts):
+            for row, text in enumerate(texts):
+                if text in _SPREADSHEET_ERRORS:
+                    raise self.error(row, f"{self.title(column)} holds the spreadsheet error {text}")
+        return texts
+
+    def numbers(
+        self,
+        column: Column,
+        *,
+        minimum: float = -math.inf,
+        empty: float | None = None,
+        infinite: bool = False,
+        units: Units | None = None,
+    ) -> Floats:
+        """Return a column as floats of at least `minimum`.
+
+        An empty cell is refused unless `empty` stands in for it, and ``inf`` unless `infinite`.
+        With `units`, such as ``numerals.HOURS``, a unit in the header or the cell is converted.
+        """
+        texts = self.texts(column)
+        header_unit = self.unit(column) if units else ""
+        if units and header_unit and header_unit not in units:
+            raise InputError(
+                f"{self.name}: {self.title(column)} has the unknown unit {quoted(header_unit)}. "
+                f"Use one of {', '.join(units)}"
+            )
+        sizes = {**(units or {}), "": units[header_unit] if units and header_unit else 1.0}
+
+        def parse(text: str) -> float:
+            if infinite and text.lower() in _INFINITE:
+                return math.inf
+            marks = self._marks if "," in text or "." in text else ("", "")
+            value, unit = numerals.parse_number(text, *marks)
+            if unit not in sizes:
+                raise NumeralError("has an unknown unit" if units else "is not a number")
+            number = float(value) * sizes[unit]
+            if math.isinf(number):
+                raise NumeralError("is too large")
+            if number < minimum:
+                raise NumeralError(f"must be {minimum:g} or more")
+            return number
+
+        numbers = numerals.plain_numbers(texts)
+        if numbers is None and self.delimiter == ";" and "," in self._marks[0] and "." not in self._marks[0]:
+            numbers = numerals.plain_numbers([text.replace(",", ".") for text in texts])
+        if numbers is not None and not self._may_group_with_points(texts):
+            with np.errstate(over="ignore"):
+                numbers *= sizes[""]
+            if ((numbers >= minimum) & np.isfinite(numbers)).all():
+                return numbers
+        return np.array(self._parsed(column, parse, empty), dtype=np.float64)
+
+    def probabilities(self, column: Column, *, empty: float | None = None) -> tuple[Floats, Floats]:
+        """Return a column of probabilities and their complements, both to full relative precision.
+
+        Cells may be 0.999, 0,999, 99.9% or 1/3. A header with a percent sign makes 99.9 a percentage.
+        An empty cell is refused unless `empty`, which may be NaN, stands in for it.
+        """
+        texts = self.texts(column)
+        unit = self.unit(column)
+        percent = unit in numerals.PERCENT
+        if unit and not percent and unit not in ("-", "0-1", "0..1", "fraction", "p", "q", "probability"):
+            raise InputError(
+                f"{self.name}: {self.title(column)} must be a probability, not in {quoted(unit)}"
+            )
+        if not percent:
+            values = numerals.plain_numbers(texts)
+            if values is None:
+                texts = [text.replace(",", ".") for text in texts]
+                values = numerals.plain_numbers(texts)
+            if values is not None and ((values >= 0) & (values <= 1)).all():
+                complements = numerals.complements(texts, values)
+                if (complements >= 0).all():
+                    return values + 0.0, complements  # adding 0 clears the sign of -0
+
+        def parse(text: str) -> tuple[float, float]:
+            return numerals.with_complement(numerals.parse_probability(text, percent))
+
+        pairs = self._parsed(column, parse, None if empty is None else (empty, 1.0 - empty))
+        values, complements = np.array(pairs, dtype=np.float64).reshape(-1, 2).T
+        return values.copy(), complements.copy()
+
+    def reading(self) -> dict[str, object]:
+        """How the table was read, as plain values for the output of a command."""
+        columns = {
+            role: self.header[found[0]] or f"column {found[0] + 1}" for role, found in self.roles.items()
+        }
+        return {
+            "file": self.name,
+            "format": self.form,
+            "rows": len(self),
+            "columns": columns,
+            "notes": list(self.notes),
+        }
+
+    def _parsed(self, column: Column, parse: Callable[[str], _Value], empty: _Value | None) -> list[_Value]:
+        texts = self.texts(column)
+        values = {}
+        for text in dict.fromkeys(texts):
+            try:
+                if text:
+                    values[text] = parse(text)
+                elif empty is None:
+                    raise self.error(texts.index(text), f"{self.title(column)} is empty")
+                else:
+                    values[text] = empty
+            except NumeralError as error:
+                cause = f"{quoted(text)} in {self.title(column)} {error}"
+                raise self.error(texts.index(text), cause) from None
+        return [values[text] for text in texts]
+
+    def _may_group_with_points(self, texts: list[str]) -> bool:
+        return bool(self.delimiter) and numerals.reads_either_way(texts, ".") and "." not in self._marks[0]
+
+    @cached_property
+    def _marks(self) -> tuple[str, str]:
+        """The marks that separate decimals, and thousands, in 1.234 and 1,234: the other cells tell."""
+        point, comma = (
+            any(numerals.shows_decimal_mark(texts, mark) for texts in self.cells) for mark in ".,"
+        )
+        if point != comma and (point or self.delimiter):
+            return (".", ",") if point else (",", ".")
+        if self.delimiter == ";":
+            return ("" if point else ","), ""
+        return ("" if comma and self.delimiter else "."), ""

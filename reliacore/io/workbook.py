@@ -1,0 +1,135 @@
+"""Reads and writes xlsx workbooks through openpyxl, after checking what they unpack to."""
+
+import io
+import math
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from reliacore._core.errors import InputError, ReliacoreError
+from reliacore._core.extras import import_extra
+from reliacore.io.columns import MAX_CELLS
+from reliacore.io.delimited import Row
+from reliacore.io.disk import MAX_BYTES
+from reliacore.io.text import printable
+
+MAX_ROWS = 1_048_576
+MAX_PARTS = 10_000
+MAX_PACKING = 100  # real sheets shrink 10 to 30 times
+_SMALL = 4 << 20  # a part below this size may be packed at any ratio
+
+
+class Sheet:
+    """The filled rows of one sheet, as text. It offers what `DelimitedText` does."""
+
+    line_word = "row"
+    has_escapes = False
+
+    def __init__(self, file: str, title: str, rows: list[Row]) -> None:
+        self.name = f"{file}, sheet {title!r}"
+        self.title = title
+        self.delimiters = [""]
+        self.comments: list[int] = []
+        self._rows = rows
+        self._comments = {number for number, cells in rows if _is_comment(cells)}
+
+    def preview(self, delimiter: str, count: int) -> list[Row]:
+        return self._rows[:count]
+
+    def is_comment(self, number: int) -> bool:
+        return number in self._comments
+
+    def rows(self, delimiter: str, first: int) -> Iterator[Row]:
+        self.comments = sorted(number for number in self._comments if number >= first)
+        return (row for row in self._rows if row[0] >= first and row[0] not in self._comments)
+
+    def refuse_doubtful_comments(self, delimiter: str, columns: list[list[str]]) -> None:
+        """None is doubtful: in a sheet, ``#1`` with more cells beside it is always a name."""
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether `data` is a zip archive, as every xlsx file is."""
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_sheets(data: bytes, name: str) -> list[Sheet]:
+    """Return the filled sheets. A formula gives the value that was saved with it."""
+    try:
+        _check_archive(data, name)
+        openpyxl = import_extra("openpyxl", "xlsx", f"Reading {name}")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, not cells
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            sheets = [Sheet(name, sheet.title, _filled_rows(sheet, name)) for sheet in book.worksheets]
+    except (ReliacoreError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged file happens to raise
+        raise InputError(f"{name} is not a readable xlsx workbook: {str(error)[:200]}") from None
+    return [sheet for sheet in sheets if sheet.preview("", 1)]
+
+
+def workbook_bytes(rows: Iterable[Sequence[object]], name: str) -> bytes:
+    """Return a workbook of one sheet, in which text is always text and never a formula."""
+    book = import_extra("openpyxl", "xlsx", f"Writing {name}").Workbook()
+    for row, values in enumerate(rows, 1):
+        if row > MAX_ROWS:
+            raise InputError(f"{name}: a sheet holds at most {MAX_ROWS:,} rows. Write CSV instead")
+        for column, value in enumerate(values, 1):
+            if value is not None:
+                is_number = isinstance(value, int | float) and math.isfinite(value)
+                # Numbers go in as their shortest exact text, since openpyxl would round to 16 digits.
+                cell = book.active.cell(row, column, printable(value))
+                cell.data_type = "n" if is_number and not isinstance(value, bool) else "s"
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _check_archive(data: bytes, name: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError(f"{name} is a zip archive but no xlsx workbook: unpack it, or save it as .xlsx")
+        unpacked = sum(part.file_size for part in parts)
+        if len(parts) > MAX_PARTS or unpacked > min(MAX_BYTES, max(_SMALL, MAX_PACKING * len(data))):
+            raise InputError(
+                f"{name} would unpack to {unpacked >> 20:,} MB in {len(parts):,} parts. The limits are "
+                f"{MAX_BYTES >> 20} MB, {MAX_PACKING} times its own size, and {MAX_PARTS:,} parts"
+            )
+        for part in parts:
+            with archive.open(part) as stream:
+                tail = b""
+                while chunk := stream.read(1 << 20):
+                    tail = tail[-8:] + chunk.replace(b"\0", b"")  # without NULs, UTF-16 shows too
+                    if b"<!ENTITY" in tail:
+                        raise InputError(f"{name} declares XML entities, which no workbook needs")
+
+
+def _filled_rows(sheet: Any, name: str) -> list[Row]:
+    sheet.reset_dimensions()  # the declared size may be anything
+    rows = []
+    cell_count = 0
+    for number, values in enumerate(islice(sheet.iter_rows(values_only=True), MAX_ROWS + 1), 1):
+        cell_count += len(values)
+        if number > MAX_ROWS or cell_count > MAX_CELLS:
+            raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells a sheet")
+        if values.count(None) < len(values):
+            cells = ["" if value is None else _text(value) for value in values]
+            if any(cells):
+                rows.append((number, cells))
+    return rows
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if hasattr(value, "total_seconds"):  # a cell formatted as a duration
+        return f"{value.total_seconds() / 3600!r} h"
+    return unicodedata.normalize("NFC", str(value)).replace("\u200b", "").strip()
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
