@@ -1,0 +1,35 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from reliacore._core.arrays import Flags
+from reliacore._core.budget import Budget
+from reliacore.analysis.arcs import Arcs
+from reliacore.network.question import Question
+
+UNBREAKABLE_WEIGHT: int
+
+class Listing:
+    def take(self, most: int) -> list[tuple[int, ...]]: ...
+
+class CutListing(Listing):
+    def __init__(
+        self,
+        arcs: Arcs,
+        weights: list[int],
+        groups: list[tuple[int, int, list[int]]],
+        limit: int,
+        budget: Budget,
+    ) -> None: ...
+
+class PathListing(Listing):
+    def __init__(self, arcs: Arcs, max_size: int, budget: Budget) -> None: ...
+
+def decide_states(
+    question: Question,
+    links_up: Flags,
+    nodes_up: Flags | None,
+    groups_up: Flags | None,
+    count: int,
+    threads: int,
+    budget: Budget,
+) -> NDArray[np.bool_]: ...

@@ -1,0 +1,222 @@
+"""Minimal cuts and paths: the least that must fail to break a system, and the least that keeps it up."""
+
+import math
+import sys
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Literal, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliacore._core.arguments import whole_number
+from reliacore._core.budget import Budget
+from reliacore.analysis._search import UNBREAKABLE_WEIGHT, CutListing, Listing, PathListing
+from reliacore.analysis.arcs import arcs_of_groups, as_arcs
+from reliacore.analysis.parts import part_chances, part_slices
+from reliacore.network.model import Network
+from reliacore.network.question import Nodes, Question, lower
+
+_WEIGHT_PER_LOG = 2.0**38  # flows need whole numbers; this tells probabilities apart to 11 digits
+_LARGEST_BATCH = 1024
+_NO_LIMIT = 2**62
+_SIZE_ADVICE = "Give a smaller max_size, or raise the limit."
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Parts whose joint failure breaks the system, and none of which can be left out.
+
+    Attributes
+    ----------
+    links, nodes, risk_groups
+        Indices into ``Network.links``, node names, and indices into ``Network.risk_groups``.
+    probability
+        The probability that all of them are down at once.
+    """
+
+    links: tuple[int, ...]
+    nodes: tuple[Hashable, ...]
+    risk_groups: tuple[int, ...]
+    probability: float
+
+
+@overload
+def minimal_cuts(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    max_size: int | None = None,
+    all_parts: Literal[False] = False,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> Iterator[tuple[int, ...]]: ...
+@overload
+def minimal_cuts(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    max_size: int | None = None,
+    all_parts: Literal[True],
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> Iterator[Cut]: ...
+def minimal_cuts(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    max_size: int | None = None,
+    all_parts: bool = False,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> Iterator[tuple[int, ...]] | Iterator[Cut]:
+    """Yield the minimal sets of links whose failure breaks the system, smallest first.
+
+    Each is a sorted tuple of link indices. A system that fails with every link up has one, the
+    empty tuple. A cut of k links costs about k maximum flows (Lawler's partitioning), and the
+    search keeps about 100 bytes for each link of each cut that it has yielded.
+
+    Parameters
+    ----------
+    network, terminals, sources
+        The question, as for `reliability`.
+    max_size
+        The most parts that a cut may have.
+    all_parts
+        Let cuts hold risk groups and the nodes that can fail too, and yield `Cut` objects. With
+        ``max_size=1`` these are the single points of failure.
+    time_limit, memory_limit
+        Seconds and bytes. Time spent in the caller's loop does not count.
+
+    Raises
+    ------
+    InputError
+        At once, for a bad argument.
+    LimitError
+        During the iteration, when a limit is reached.
+
+    Examples
+    --------
+    >>> net = Network([("s", "a"), ("a", "t"), ("a", "t")], p=0.9)
+    >>> list(minimal_cuts(net, ["s", "t"]))
+    [(0,), (1, 2)]
+    """
+    question = lower(network, terminals, sources)
+    limit = _size_limit(max_size)
+    budget = Budget(time_limit, memory_limit, advice=_SIZE_ADVICE)
+    links, nodes, groups = part_slices(question)
+    weights = np.full(groups.stop, UNBREAKABLE_WEIGHT, dtype=np.int64)
+    weights[links] = 1
+    if all_parts:
+        weights[nodes][question.node_q > 0] = weights[groups] = 1
+    with budget:
+        cuts = _lazily(_cut_listing(question, weights, limit, budget), budget)
+    return map(_describer(network, question), cuts) if all_parts else cuts
+
+
+def most_probable_cuts(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    count: int = 10,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> list[Cut]:
+    """Return the `count` most probable minimal cuts, of links, nodes and risk groups, likeliest first.
+
+    Cuts that cannot happen are left out, so the list may be shorter. Probabilities that agree to
+    about 10 digits count as ties. The method, the limits and the errors are those of `minimal_cuts`.
+
+    Examples
+    --------
+    >>> net = Network([("s", "a"), ("a", "t"), ("a", "t")], q=[0.125, 0.5, 0.5])
+    >>> [(cut.links, cut.probability) for cut in most_probable_cuts(net, ["s", "t"], count=2)]
+    [((1, 2), 0.25), ((0,), 0.125)]
+    """
+    question = lower(network, terminals, sources)
+    count = whole_number("count", count, minimum=0)
+    q = part_chances(question)[1]
+    weights = np.full(len(q), UNBREAKABLE_WEIGHT, dtype=np.int64)
+    weights[q > 0] = np.rint(-np.log(q[q > 0]) * _WEIGHT_PER_LOG)
+    with Budget(time_limit, memory_limit, advice="Ask for fewer cuts, or raise the limit.") as budget:
+        listing = _cut_listing(question, weights, _NO_LIMIT, budget)
+        describe = _describer(network, question)
+        cuts: list[Cut] = []
+        while found := listing.take(min(count - len(cuts), _LARGEST_BATCH)):
+            budget.charge(sum(map(sys.getsizeof, found)) + 400 * len(found))
+            cuts += map(describe, found)
+    return sorted(cuts, key=lambda cut: -cut.probability)
+
+
+def minimal_paths(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    max_size: int | None = None,
+    time_limit: float | None = None,
+) -> Iterator[tuple[int, ...]]:
+    """Yield the minimal sets of links that keep the system up while all nodes work, in no set order.
+
+    These are the paths between two terminals, or the trees that join more. Each is a sorted tuple
+    of at most `max_size` link indices. The wait for the next is polynomial and memory is linear,
+    except that a `max_size` for three or more terminals, but not all, is the Steiner tree problem.
+    The other arguments and the errors are those of `minimal_cuts`.
+
+    Examples
+    --------
+    >>> net = Network([("s", "a"), ("a", "t"), ("a", "t")], p=0.9)
+    >>> sorted(minimal_paths(net, ["s", "t"]))
+    [(0, 1), (0, 2)]
+    """
+    question = lower(network, terminals, sources)
+    budget = Budget(time_limit, advice=_SIZE_ADVICE)
+    return _lazily(PathListing(as_arcs(question), _size_limit(max_size), budget), budget)
+
+
+def _size_limit(max_size: int | None) -> int:
+    return _NO_LIMIT if max_size is None else min(whole_number("max_size", max_size, minimum=0), _NO_LIMIT)
+
+
+def _cut_listing(question: Question, weights: NDArray[np.int64], limit: int, budget: Budget) -> CutListing:
+    """List the cuts whose parts' `weights` sum to at most `limit`."""
+    _, nodes, groups = part_slices(question)
+    breakable = weights < UNBREAKABLE_WEIGHT
+    split = breakable[nodes].copy()
+    failing_groups = []
+    if breakable[groups].any():
+        split[question.groups.nodes] = True
+    arcs = as_arcs(question, split)
+    if breakable[groups].any():
+        for part, members in enumerate(arcs_of_groups(question, arcs), groups.start):
+            if members and breakable[part]:
+                failing_groups.append((int(weights[part]), part, members))
+    by_arc = np.append(weights, UNBREAKABLE_WEIGHT)[arcs.parts]  # NO_PART picks the last
+    return CutListing(arcs, by_arc.tolist(), sorted(failing_groups), limit, budget)
+
+
+def _lazily(listing: Listing, budget: Budget) -> Iterator[tuple[int, ...]]:
+    size = 1  # batches grow, so that the search never runs far ahead of the caller
+    with budget:
+        while batch := listing.take(size):
+            yield from batch
+            size = min(2 * size, _LARGEST_BATCH)
+
+
+def _describer(network: Network, question: Question) -> Callable[[tuple[int, ...]], Cut]:
+    _, nodes, groups = part_slices(question)
+    q = part_chances(question)[1].tolist()
+
+    def describe(parts: tuple[int, ...]) -> Cut:
+        return Cut(
+            tuple(part for part in parts if part < nodes.start),
+            tuple(network.nodes[part - nodes.start] for part in parts if nodes.start <= part < nodes.stop),
+            tuple(part - groups.start for part in parts if part >= groups.start),
+            math.prod((q[part] for part in parts), start=1.0),
+        )
+
+    return describe

@@ -1,0 +1,35 @@
+"""Links, nodes and risk groups as one list of parts, in that order."""
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore.network.question import Question
+
+KINDS = ("links", "nodes", "risk_groups")
+
+
+def part_slices(question: Question) -> tuple[slice, slice, slice]:
+    """Return where the links, the nodes and the risk groups lie among the parts."""
+    links = len(question.tails)
+    nodes = links + question.node_count
+    return slice(0, links), slice(links, nodes), slice(nodes, nodes + len(question.groups.q))
+
+
+def part_chances(question: Question) -> tuple[Floats, Floats]:
+    """Return new arrays of the p and the q of every part."""
+    return (
+        np.concatenate([question.link_p, question.node_p, question.groups.p]),
+        np.concatenate([question.link_q, question.node_q, question.groups.q]),
+    )
+
+
+def with_part_chances(question: Question, p: Floats, q: Floats) -> Question:
+    """Return `question` with other probabilities."""
+    links, nodes, groups = part_slices(question)
+    return question._replace(
+        link_p=p[links],
+        link_q=q[links],
+        node_p=p[nodes],
+        node_q=q[nodes],
+        groups=question.groups._replace(p=p[groups], q=q[groups]),
+    )

@@ -1,0 +1,76 @@
+"""Whether the system works in given states."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reliacore._core.arguments import thread_count
+from reliacore._core.arrays import Flags
+from reliacore._core.budget import Budget
+from reliacore.analysis._search import decide_states
+from reliacore.analysis.scenarios import as_table, refuse_first, scenario_count
+from reliacore.network.model import Network
+from reliacore.network.question import Nodes, lower
+
+
+def is_connected(
+    network: Network,
+    links_up: ArrayLike,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    nodes_up: ArrayLike | None = None,
+    groups_up: ArrayLike | None = None,
+    threads: int | None = None,
+) -> bool | NDArray[np.bool_]:
+    """Return whether the system works in one state, or in each of a batch, in linear time per state.
+
+    Parameters
+    ----------
+    network, terminals, sources
+        The question, as for `reliability`. The network's probabilities play no part.
+    links_up
+        True or 1 for each link that works: shape (links,) or (states, links).
+    nodes_up, groups_up
+        The same for nodes and risk groups, which are all up by default. A group that is down takes
+        its members down. A single row serves every state.
+    threads
+        How many cores a batch may use. The default is all.
+
+    Raises
+    ------
+    InputError
+        For a wrong shape, or a value other than 0 and 1. The message gives its position.
+
+    Examples
+    --------
+    >>> net = Network([("s", "a"), ("a", "t"), ("s", "t")], p=0.9)
+    >>> is_connected(net, [[1, 1, 0], [1, 0, 0]], ["s", "t"]).tolist()
+    [True, False]
+    """
+    question = lower(network, terminals, sources)
+    links = _flags("links_up", links_up, len(network.links), "link")
+    nodes = None if nodes_up is None else _flags("nodes_up", nodes_up, len(network.nodes), "node")
+    groups = (
+        None if groups_up is None else _flags("groups_up", groups_up, len(network.risk_groups), "risk group")
+    )
+    count = scenario_count([("links_up", links), ("nodes_up", nodes), ("groups_up", groups)])
+    with Budget() as budget:
+        answers = decide_states(
+            question,
+            np.atleast_2d(links),
+            None if nodes is None else np.atleast_2d(nodes),
+            None if groups is None else np.atleast_2d(groups),
+            1 if count is None else count,
+            thread_count(threads),
+            budget,
+        )
+    return bool(answers[0]) if count is None else answers
+
+
+def _flags(name: str, values: Any, width: int, part: str) -> Flags:
+    table = as_table(name, values, width, part)
+    if table.dtype != bool:
+        refuse_first(name, table, (table != 0) & (table != 1), part, "0 or 1")
+    return np.ascontiguousarray(table, dtype=bool).view(np.uint8)
