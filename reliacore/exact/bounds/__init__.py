@@ -1,0 +1,1 @@
+"""Guaranteed bounds on questions that are too hard to solve exactly."""
