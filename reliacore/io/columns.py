@@ -38,6 +38,8 @@ class Table:
     lines: Sequence[int]  # where each row starts in the file
     line_word: str = "line"
     delimiter: str = ""
+    column_word: str = "column"
+    header_line: int | None = None
     form: str = ""  # such as "CSV with semicolons, utf-8"
     notes: list[str] = field(default_factory=list)  # what the user should hear about the reading
     roles: dict[str, list[int]] = field(default_factory=dict)
@@ -54,12 +56,14 @@ class Table:
         for role, wanted in (chosen or {}).items():
             if role not in self.roles:
                 hint = suggestion(wanted, self.header) or f". {self.listing()}"
-                raise InputError(f"{self.name} has no column {wanted!r}{hint}")
+                raise InputError(f"{self.name} has no {self.column_word} {wanted!r}{hint}")
 
     def listing(self) -> str:
         """A sentence that lists the columns."""
         named = [quoted(name) for name in self.header if name]
-        return f"Its columns are {', '.join(named[:20])}" if named else "It has no named columns"
+        if not named:
+            return f"It has no named {self.column_word}s"
+        return f"Its {self.column_word}s are {', '.join(named[:20])}"
 
     def index(self, column: Column) -> int:
         """Return the position of a column. Two columns for one role are refused."""
@@ -74,15 +78,15 @@ class Table:
         for other in others:
             if self.cells[other] != self.cells[first]:
                 raise InputError(
-                    f"{self.name}: both {self.title(first)} and {self.title(other)} could be {column!r}. "
-                    f"Rename one, or choose with --column {column}=NAME (columns= in Python)"
+                    f"{self.header_place()}: both {self.title(first)} and {self.title(other)} "
+                    f"could be {column!r}. Rename one, or choose with --column {column}=NAME"
                 )
         return first
 
     def title(self, column: Column) -> str:
         """What messages call a column."""
         index = self.index(column)
-        return f"column {quoted(self.header[index]) if self.header[index] else index + 1}"
+        return f"{self.column_word} {quoted(self.header[index]) if self.header[index] else index + 1}"
 
     def unit(self, column: Column) -> str:
         """The unit in a column's header, in lower case, or ``""``."""
@@ -91,6 +95,10 @@ class Table:
     def place(self, row: int) -> str:
         """The file and line of a row."""
         return f"{self.name}, {self.line_word} {self.lines[row]}"
+
+    def header_place(self) -> str:
+        """The file, and the line of the header if it has one."""
+        return self.name if self.header_line is None else f"{self.name}, {self.line_word} {self.header_line}"
 
     def error(self, row: int, cause: str) -> InputError:
         """Return an error that starts with the file and line of `row`."""
@@ -119,17 +127,19 @@ class Table:
         empty: float | None = None,
         infinite: bool = False,
         units: Units | None = None,
+        grouped: bool = True,
     ) -> Floats:
         """Return a column as floats of at least `minimum`.
 
         An empty cell is refused unless `empty` stands in for it, and ``inf`` unless `infinite`.
         With `units`, such as ``numerals.HOURS``, a unit in the header or the cell is converted.
+        Without `grouped`, as for latitudes, 52.123 and 52,123 never mean thousands.
         """
         texts = self.texts(column)
         header_unit = self.unit(column) if units else ""
         if units and header_unit and header_unit not in units:
             raise InputError(
-                f"{self.name}: {self.title(column)} has the unknown unit {quoted(header_unit)}. "
+                f"{self.header_place()}: {self.title(column)} has the unknown unit {quoted(header_unit)}. "
                 f"Use one of {', '.join(units)}"
             )
         sizes = {**(units or {}), "": units[header_unit] if units and header_unit else 1.0}
@@ -137,7 +147,7 @@ class Table:
         def parse(text: str) -> float:
             if infinite and text.lower() in _INFINITE:
                 return math.inf
-            marks = self._marks if "," in text or "." in text else ("", "")
+            marks = self._marks if grouped and ("," in text or "." in text) else (".,", "")
             value, unit = numerals.parse_number(text, *marks)
             if unit not in sizes:
                 raise NumeralError("has an unknown unit" if units else "is not a number")
@@ -151,7 +161,7 @@ class Table:
         numbers = numerals.plain_numbers(texts)
         if numbers is None and self.delimiter == ";" and "," in self._marks[0] and "." not in self._marks[0]:
             numbers = numerals.plain_numbers([text.replace(",", ".") for text in texts])
-        if numbers is not None and not self._may_group_with_points(texts):
+        if numbers is not None and not (grouped and self._may_group_with_points(texts)):
             with np.errstate(over="ignore"):
                 numbers *= sizes[""]
             if ((numbers >= minimum) & np.isfinite(numbers)).all():
@@ -169,7 +179,7 @@ class Table:
         percent = unit in numerals.PERCENT
         if unit and not percent and unit not in ("-", "0-1", "0..1", "fraction", "p", "q", "probability"):
             raise InputError(
-                f"{self.name}: {self.title(column)} must be a probability, not in {quoted(unit)}"
+                f"{self.header_place()}: {self.title(column)} must be a probability, not in {quoted(unit)}"
             )
         if not percent:
             values = numerals.plain_numbers(texts)
@@ -188,16 +198,22 @@ class Table:
         values, complements = np.array(pairs, dtype=np.float64).reshape(-1, 2).T
         return values.copy(), complements.copy()
 
+    def column_names(self) -> dict[str, str]:
+        """The name of the column in each role."""
+        return {role: self.header[found[0]] or f"column {found[0] + 1}" for role, found in self.roles.items()}
+
+    def unused_columns(self) -> list[str]:
+        """The names of the columns that have no role."""
+        used = {found[0] for found in self.roles.values()}
+        return [name for index, name in enumerate(self.header) if name and index not in used]
+
     def reading(self) -> dict[str, object]:
         """How the table was read, as plain values for the output of a command."""
-        columns = {
-            role: self.header[found[0]] or f"column {found[0] + 1}" for role, found in self.roles.items()
-        }
         return {
             "file": self.name,
             "format": self.form,
             "rows": len(self),
-            "columns": columns,
+            "columns": self.column_names(),
             "notes": list(self.notes),
         }
 

@@ -40,7 +40,7 @@ KILOMETRES = _units(
 PERCENT = _units({"% pct percent": 0.01})
 
 # A context of our own, since the caller's may round to a few digits or trap.
-_EXACT = Context(prec=400, traps=[])
+EXACT = Context(prec=400, traps=[])
 _NUMBER = re.compile(r"([+-]?)([0-9.,' ]*[0-9][.,]?)([eE][+-]?[0-9]{1,4})? ?(%|[A-Za-z]*)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:[0-9]{2,3}\1)*[0-9]{3}")
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}MARK[0-9]{3}(?![0-9eE%.,])"
@@ -85,11 +85,11 @@ def parse_probability(text: str, percent: bool = False) -> Decimal:
         divisor, unit = parse_number(below)
         if not divisor:
             raise NumeralError("divides by zero")
-        value = _EXACT.divide(value, divisor)
+        value = EXACT.divide(value, divisor)
     if unit not in ("", "%"):
         raise NumeralError("is not a number")
     if unit or percent:
-        value = value.scaleb(-2, _EXACT)
+        value = value.scaleb(-2, EXACT)
     elif 1 < value <= 100:
         raise NumeralError(f"is not between 0 and 1. If it is a percentage, write {text.strip()}%")
     if not 0 <= value <= 1:
@@ -99,7 +99,7 @@ def parse_probability(text: str, percent: bool = False) -> Decimal:
 
 def with_complement(value: Decimal) -> tuple[float, float]:
     """Return `value` and 1 - `value`, each as the nearest double."""
-    return float(value), float(_EXACT.subtract(1, value))
+    return float(value), float(EXACT.subtract(1, value))
 
 
 def plain_numbers(texts: list[str]) -> Floats | None:
@@ -128,7 +128,7 @@ def _complement(text: str) -> float:
     if text[:2] == "0." and len(digits) < 400 and digits.isdigit():
         whole = 10 ** len(digits)
         return float((whole - int(digits)) / whole)
-    return float(_EXACT.subtract(1, Decimal(text)))
+    return float(EXACT.subtract(1, Decimal(text)))
 
 
 def reads_either_way(texts: Iterable[str], mark: str) -> bool:

@@ -106,6 +106,7 @@ def find_table(
         table.form = f"{DELIMITERS[layout.delimiter]}, {sources.text.encoding}"
         table.notes[:0] = sources.text.notes
     if layout.header:
+        table.header_line = layout.header[0]
         table.find(usual, columns)
     elif positional:
         if len(table.cells) < len(required) or _starts_with_unknown_header(table):

@@ -19,6 +19,7 @@ _MARKS = (  # UTF-32 first, as its mark starts with UTF-16's
 _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([\w.-]{1,40})")
 # Control characters, line breaks, marks that reorder text, and halves of surrogate pairs.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+GUESSED_ENCODING = "is not UTF-8, and was read as"
 _ASK = "name its encoding with --encoding (encoding= in Python)"
 
 
@@ -35,7 +36,7 @@ class Text(NamedTuple):
         """What a user should hear about the decoding."""
         if not self.guessed:
             return []
-        return [f"{self.name} is not UTF-8, and was read as {self.encoding}. If names look wrong, {_ASK}"]
+        return [f"{self.name} {GUESSED_ENCODING} {self.encoding}. If names look wrong, {_ASK}"]
 
     def error(self, offset: int, cause: str) -> InputError:
         """Return an error that names the line on which the character at `offset` stands."""

@@ -2,10 +2,12 @@
 
 import io
 import math
+import re
 import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -14,12 +16,14 @@ from reliacore._core.extras import import_extra
 from reliacore.io.columns import MAX_CELLS
 from reliacore.io.delimited import Row
 from reliacore.io.disk import MAX_BYTES
+from reliacore.io.numerals import EXACT
 from reliacore.io.text import printable
 
 MAX_ROWS = 1_048_576
 MAX_PARTS = 10_000
 MAX_PACKING = 100  # real sheets shrink 10 to 30 times
 _SMALL = 4 << 20  # a part below this size may be packed at any ratio
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # text in a number format
 
 
 class Sheet:
@@ -112,19 +116,25 @@ def _filled_rows(sheet: Any, name: str) -> list[Row]:
     sheet.reset_dimensions()  # the declared size may be anything
     rows = []
     cell_count = 0
-    for number, values in enumerate(islice(sheet.iter_rows(values_only=True), MAX_ROWS + 1), 1):
-        cell_count += len(values)
+    for number, row in enumerate(islice(sheet.iter_rows(), MAX_ROWS + 1), 1):
+        cell_count += len(row)
         if number > MAX_ROWS or cell_count > MAX_CELLS:
             raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells a sheet")
-        if values.count(None) < len(values):
-            cells = ["" if value is None else _text(value) for value in values]
-            if any(cells):
-                rows.append((number, cells))
+        cells = ["" if cell.value is None else _text(cell) for cell in row]
+        if any(cells):
+            rows.append((number, cells))
     return rows
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
+def _text(cell: Any) -> str:
+    """The cell with all its digits, and with the percent sign or the leading zeros that it is shown with."""
+    value = cell.value
+    if type(value) in (int, float):
+        shown = _LITERAL.sub("", cell.number_format)
+        if "%" in shown:
+            return f"{Decimal(repr(value)).scaleb(2, EXACT):f}%"
+        if not shown.strip("0") and isinstance(value, int):
+            return str(value).zfill(min(len(shown), 40))
         return repr(value).removesuffix(".0")
     if hasattr(value, "total_seconds"):  # a cell formatted as a duration
         return f"{value.total_seconds() / 3600!r} h"

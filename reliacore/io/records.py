@@ -1,0 +1,73 @@
+"""What every graph format is parsed into: nodes and links, each with a record of attributes."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+from reliacore._core.errors import InputError
+from reliacore.io.columns import MAX_CELLS, MAX_COLUMNS, Table
+from reliacore.io.headers import UsualNames
+
+MAX_DEPTH = 100  # of brackets or elements
+
+
+@dataclass
+class Records:
+    """The attributes of nodes, links or risk groups, and where each record stands in its file."""
+
+    items: list[dict[str, Any]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    line_word: str = "line"
+    defaults: dict[str, str] = field(default_factory=dict)
+
+    def add(self, item: dict[str, Any], line: int) -> None:
+        self.items.append(item)
+        self.lines.append(line)
+
+    def table(self, name: str, usual: UsualNames, chosen: Mapping[str, str]) -> Table:
+        """Return the records as a table, in which only the columns with a role are filled."""
+        header = list(dict.fromkeys(chain(chain.from_iterable(self.items), self.defaults)))
+        if len(header) > MAX_COLUMNS:
+            raise InputError(f"{name} is over the limit of {MAX_COLUMNS:,} attribute names")
+        table = Table(name, header, [[] for _ in header], self.lines, self.line_word, column_word="attribute")
+        table.find(usual, chosen if self.items else None)
+        wanted = set(chain.from_iterable(table.roles.values()))
+        if len(wanted) * len(table) > MAX_CELLS:
+            raise InputError(f"{name} is over the limit of {MAX_CELLS:,} cells")
+        for index in wanted:
+            key, default = header[index], self.defaults.get(header[index], "")
+            table.cells[index] = _texts([item.get(key, default) for item in self.items])
+        return table
+
+
+@dataclass
+class GraphFile:
+    """A parsed graph file. Links name their ends by the ids of nodes."""
+
+    form: str
+    directed: bool | None = None  # None where the format does not say
+    ids: list[Hashable] = field(default_factory=list)
+    nodes: Records = field(default_factory=Records)
+    tails: list[Hashable] = field(default_factory=list)
+    heads: list[Hashable] = field(default_factory=list)
+    links: Records = field(default_factory=Records)
+    saved_groups: Sequence[Any] | None = None  # not None in a file from `write_network`
+
+
+def cell_text(value: Any) -> str:
+    """An attribute as a cell. Bytes hold the digits of a JSON number, and a list is joined by ``;``."""
+    if isinstance(value, list):
+        return "; ".join("[...]" if isinstance(item, list) else cell_text(item) for item in value)
+    if isinstance(value, dict):
+        return "{...}"
+    if isinstance(value, bytes):
+        return value.decode()
+    return "" if value is None else str(value).strip()
+
+
+def _texts(values: list[Any]) -> list[str]:
+    kinds = set(map(type, values))
+    if kinds == {bytes}:
+        return list(map(bytes.decode, values))
+    return list(map(str.strip if kinds == {str} else cell_text, values))

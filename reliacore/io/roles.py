@@ -1,0 +1,46 @@
+"""The columns and attributes that network files are searched for, with their usual names."""
+
+from reliacore.io.headers import FAILS, FROM, LENGTH, MTBF, MTTR, TO, WORKS
+
+
+def _chance_roles(prefix: str, *kinds: str) -> dict[str, tuple[str, ...]]:
+    names = {"p": WORKS, "q": FAILS, "mtbf": MTBF, "mttr": MTTR}
+    return {
+        prefix + role: (*usual, *(f"{kind} {name}" for kind in kinds for name in usual[:3]))
+        for role, usual in names.items()
+    }
+
+
+_GROUP = ("shared risk group", "risk group", "srlg", "srg", "shared risk link group")
+_GROUP_COLUMN = tuple(name + ending for name in _GROUP for ending in ("", "s", " id", " name"))
+
+ENDS = {"from": FROM, "to": TO}
+LINK = {
+    **_chance_roles("", "link"),
+    "length": LENGTH,
+    "name": ("name", "link name", "link", "link id", "circuit", "circuit id", "label", "id", "edge id"),
+    "risk_groups": _GROUP_COLUMN,
+}
+NODE = {
+    "node": ("node", "id", "node id", "site", "site id"),
+    "label": ("label", "name", "node name", "site name"),
+    **_chance_roles("node_", "node", "site"),
+    "longitude": ("longitude", "lon", "long", "lng"),
+    "latitude": ("latitude", "lat"),
+    "x": ("x",),
+    "y": ("y",),
+    "position": ("pos", "position"),
+    "node_risk_groups": _GROUP_COLUMN,
+}
+GROUP = {
+    "group": (*_GROUP_COLUMN, "group", "group name", "group id", "name", "id"),
+    **_chance_roles("group_", "group"),
+    "group_links": ("links", "link", "link names", "link ids", "link name", "link id"),
+    "group_nodes": ("nodes", "node", "sites", "site"),
+    "group_from": FROM[:2],
+    "group_to": TO[:2],
+}
+ALL = {**ENDS, **LINK, **NODE, **GROUP}
+
+NODE_SHEETS = ("nodes", "sites")
+GROUP_SHEETS = (*(name.replace(" ", "") + ending for name in _GROUP for ending in ("", "s")), "groups")

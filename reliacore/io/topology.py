@@ -1,0 +1,245 @@
+"""Opens a network file of any format, and settles which nodes and links it holds."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import PurePath
+from typing import Any
+
+from reliacore._core.errors import InputError, suggestion
+from reliacore.io import roles
+from reliacore.io.columns import Table
+from reliacore.io.delimited import DelimitedText
+from reliacore.io.edge_list import looks_like_edge_list, parse_edge_list
+from reliacore.io.gml import looks_like_gml, parse_gml
+from reliacore.io.graphml import parse_graphml
+from reliacore.io.headers import UsualNames, split_header
+from reliacore.io.node_link import parse_node_link
+from reliacore.io.records import GraphFile
+from reliacore.io.sndlib import looks_like_sndlib, parse_sndlib, parse_sndlib_xml
+from reliacore.io.table import Sources, find_table, open_sources
+from reliacore.io.text import Text, decode, quoted
+from reliacore.io.workbook import Sheet, is_workbook
+from reliacore.io.xml_reader import xml_root
+from reliacore.network.names import REPEAT_MARK, node_number
+
+Chosen = Mapping[str, str]  # the user's own column names, by role
+
+
+@dataclass
+class Topology:
+    """Links and nodes by their final names, with the tables that say more about them."""
+
+    form: str
+    pairs: list[tuple[Hashable, Hashable]]
+    links: Table
+    nodes: list[Hashable] | None = None  # None where the ends of the links are all the nodes
+    node_tables: list[tuple[Table, Sequence[Hashable]]] = field(default_factory=list)
+    group_table: Table | None = None
+    graph: GraphFile | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def all_nodes(self) -> list[Hashable]:
+        return self.nodes or list(dict.fromkeys(chain.from_iterable(self.pairs)))
+
+    def link_names(self) -> list[str] | None:
+        """The names of the links. Graph files often label a few links only, which is of no use."""
+        if "name" not in self.links:
+            return None
+        if self.graph and self.graph.saved_groups is not None:  # with their spaces, as they were saved
+            return [str(item.get("name", "")) for item in self.graph.links.items]
+        names = self.links.texts("name")
+        if self.graph and not all(names):
+            del self.links.roles["name"]
+            return None
+        return names
+
+
+def open_topology(
+    data: bytes, name: str, chosen: Chosen, encoding: str | None, sheet: str | None
+) -> Topology:
+    """Parse a file in the format that its content, or else its suffix, shows."""
+    if is_workbook(data):
+        return _from_tables(open_sources(data, name), chosen, sheet)
+    text = decode(data, name, encoding)
+    parse = _graph_parser(text)
+    if parse is None or sheet is not None:
+        return _from_tables(Sources(name, [DelimitedText(text)], text), chosen, sheet)
+    topology = from_graph(parse(text), name, chosen)
+    topology.form += f", {text.encoding}"
+    topology.notes[:0] = text.notes
+    return topology
+
+
+def from_graph(graph: GraphFile, name: str, chosen: Chosen) -> Topology:
+    """Name the nodes of a graph file by their labels, and join its links to them."""
+    links = graph.links.table(name, roles.LINK, _among(chosen, roles.LINK))
+    _take_first(links, "name")
+    if not graph.ids:
+        return Topology(graph.form, list(zip(graph.tails, graph.heads, strict=True)), links, graph=graph)
+    usual = {role: names for role, names in roles.NODE.items() if role != "node"}
+    nodes = graph.nodes.table(name, usual, _among(chosen, usual))
+    _take_first(nodes, "label")
+    topology = Topology(graph.form, [], links, graph=graph)
+    topology.nodes = _node_names(graph.ids, nodes, topology.notes)
+    topology.node_tables.append((nodes, topology.nodes))
+    by_id = dict(zip(graph.ids, topology.nodes, strict=True))
+    try:
+        topology.pairs = list(
+            zip(map(by_id.__getitem__, graph.tails), map(by_id.__getitem__, graph.heads), strict=True)
+        )
+    except KeyError as error:
+        end = error.args[0]
+        row = next(row for row, pair in enumerate(zip(graph.tails, graph.heads, strict=True)) if end in pair)
+        raise links.error(row, f"this link ends at {quoted(end)}, but no node has that id") from None
+    return topology
+
+
+def add_node_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: str | None = None) -> None:
+    """Read a table of nodes. Links may name a node by its id or by its label."""
+    ends = topology.all_nodes()
+    index = {str(node): number for number, node in enumerate(ends)}
+    columns = _among(chosen, roles.NODE)
+    try:
+        table = find_table(sources, roles.NODE, required=("node",), columns=columns, sheet=sheet)
+    except InputError as error:
+        try:
+            table = find_table(sources, roles.NODE, required=("label",), columns=columns, sheet=sheet)
+        except InputError as other:
+            raise (error if "no column is named" in str(other) else other) from None
+    candidates = [*table.roles.pop("node", ()), *table.roles.get("label", ())]
+    key = max(candidates, key=lambda column: sum(cell in index for cell in table.cells[column]))
+    table.roles["node"] = [key]
+    _take_first(table, "label")
+    if topology.graph or table.roles.get("label") == [key]:
+        table.roles.pop("label", None)
+    ids = table.names("node")
+    names = _node_names(ids, table, topology.notes)
+    by_id = dict(zip(ids, names, strict=True))
+    unlisted = [node for node in ends if str(node) not in by_id]
+    for row, node in enumerate(ids):
+        if topology.graph:
+            names[row] = ends[node_number(index, node, f"{table.place(row)}:")]
+        elif node not in index and unlisted:  # with a stranger on both sides, one is likely misspelt
+            hint = (
+                suggestion(node, unlisted[:1000]) or f", and {quoted(unlisted[0])} has links but no row here"
+            )
+            raise table.error(row, f"no link ends at {quoted(node)}{hint}")
+    if not topology.graph:
+        for node in set(names).intersection(unlisted):
+            raise table.error(names.index(node), f"{quoted(node)} is a label here, and an id in the links")
+        topology.nodes = names + unlisted
+        if names != ids:
+            topology.pairs = [(by_id.get(str(a), a), by_id.get(str(b), b)) for a, b in topology.pairs]
+    if unlisted:
+        topology.notes.append(
+            f"{table.name} leaves out {len(unlisted):,} of the nodes, such as {quoted(unlisted[0])}"
+        )
+    topology.node_tables.append((table, names))
+
+
+def add_group_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: str | None = None) -> None:
+    """Read a table of risk groups."""
+    columns = _among(chosen, roles.GROUP)
+    topology.group_table = find_table(sources, roles.GROUP, required=("group",), columns=columns, sheet=sheet)
+    _take_first(topology.group_table, "group")
+
+
+def _graph_parser(text: Text) -> Callable[[Text], GraphFile] | None:
+    content, suffix = text.content, PurePath(text.name).suffix.lower()
+    if re.match(r"\s*<(?:[?!]|[\w:]*(?:graphml|network|html)\b)", content) or suffix in (".xml", ".graphml"):
+        root = xml_root(content)
+        if root is None:
+            raise InputError(f"{text.name} is neither GraphML nor SNDlib XML")
+        return parse_graphml if root == "graphml" else parse_sndlib_xml
+    if suffix == ".json" or re.match(r'\s*(?:\{\s*["}]|\[\s*[{\[])', content):
+        return parse_node_link
+    if suffix == ".gml" or looks_like_gml(content):
+        return parse_gml
+    if looks_like_sndlib(content):
+        return parse_sndlib
+    return parse_edge_list if looks_like_edge_list(content) else None
+
+
+def _from_tables(sources: Sources, chosen: Chosen, sheet: str | None) -> Topology:
+    titles = {split_header(part.title)[0]: part.title for part in sources.parts if isinstance(part, Sheet)}
+    node_sheet, group_sheet = (
+        next((titles[name] for name in names if name in titles and titles[name] != sheet), None)
+        for names in (roles.NODE_SHEETS, roles.GROUP_SHEETS)
+    )
+    others = [part for part in sources.parts if getattr(part, "title", "") not in (node_sheet, group_sheet)]
+    if not others:
+        others, node_sheet, group_sheet = list(sources.parts), None, None
+    usual = {**roles.ENDS, **roles.LINK}
+    links = find_table(
+        sources._replace(parts=others),
+        usual,
+        required=("from", "to"),
+        positional=("from", "to", "p"),
+        columns=_among(chosen, usual),
+        sheet=titles.get("links") if sheet is None else sheet,
+    )
+    _take_first(links, "name")
+    for end in ("from", "to"):  # beside "from" and "to", a "source" or a "target" means something else
+        if [split_header(links.header[index])[0] for index in links.roles[end]].count(end) == 1:
+            _take_first(links, end)
+    pairs: list[Any] = list(zip(links.names("from"), links.names("to"), strict=True))
+    if not any(links.header):
+        _check_headless(links)
+    topology = Topology(links.form, pairs, links)
+    if node_sheet is not None:
+        add_node_table(topology, sources, chosen, node_sheet)
+    if group_sheet is not None:
+        add_group_table(topology, sources, chosen, group_sheet)
+    return topology
+
+
+def _check_headless(links: Table) -> None:
+    """Without a header, a stray word would shift a name into the wrong column unnoticed."""
+    for index in range(2, len(links.cells)):
+        for text in dict.fromkeys(links.cells[index]):
+            if text and (index > 2 or text[0] not in "0123456789+-."):
+                raise links.error(
+                    links.cells[index].index(text),
+                    f"{quoted(text)} was not expected. A file without a header holds two names and at most "
+                    "an availability on each line. Add a header, and put quotes around names with spaces",
+                )
+
+
+def _node_names(ids: Sequence[Hashable], table: Table, notes: list[str]) -> list[Hashable]:
+    """A node is named by its label, by label#id where the label repeats, and else by its id."""
+    if len(set(ids)) < len(ids):
+        seen: dict[Hashable, int] = {}
+        row = next(row for row, node in enumerate(ids) if seen.setdefault(node, row) != row)
+        first = f"{table.line_word} {table.lines[seen[ids[row]]]}"
+        raise table.error(row, f"node {quoted(ids[row])} is listed twice, first at {first}")
+    if "label" not in table or not any(table.texts("label")):
+        return list(ids)
+    labels = [label or str(node) for label, node in zip(table.texts("label"), ids, strict=True)]
+    counts = Counter(labels)
+    taken = set(labels)
+    names: list[Hashable] = []
+    for label, node in zip(labels, ids, strict=True):
+        name = label
+        while counts[label] > 1 and name in taken:
+            name += f"{REPEAT_MARK}{node}"
+        taken.add(name)
+        names.append(name)
+    if repeated := [name for name, label in zip(names, labels, strict=True) if name != label]:
+        notes.append(
+            f"{len(repeated):,} nodes share their label with another, and are named label{REPEAT_MARK}id, "
+            f"such as {quoted(repeated[0])}"
+        )
+    return names
+
+
+def _among(chosen: Chosen, usual: UsualNames) -> dict[str, str]:
+    return {role: name for role, name in chosen.items() if role in usual}
+
+
+def _take_first(table: Table, role: str) -> None:
+    """Of several columns that could serve, keep the one with the most telling name."""
+    if role in table:
+        del table.roles[role][1:]
