@@ -1,0 +1,5 @@
+"""Which links to build: the cheapest network that meets a target, or the best within a budget."""
+
+from reliacore.design.result import Design
+
+__all__ = ["Design"]
