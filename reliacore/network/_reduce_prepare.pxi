@@ -1,0 +1,158 @@
+# Brings every kind of question to one form: terminals that never fail, to be reached from one root.
+
+cdef int input_event(Circuit& circuit, Chance chance, Event* event) except -1 nogil:
+    event.p = new_register(circuit, chance.p)
+    event.q = new_register(circuit, chance.q)
+    if chance.q == 0:
+        event[0] = Event(ONE, ZERO)
+    elif chance.p == 0:
+        event[0] = Event(ZERO, ONE)
+    return 0
+
+
+cdef int load_parts(Reducer& work, const Graph& graph) except -1 nogil:
+    cdef Event event
+    cdef int index
+    work.directed = graph.directed
+    work.required = Event(ONE, ZERO)
+    work.root = -1
+    work.circuit.values.reserve(6 * (graph.links.size() + graph.nodes.size()) + 16)
+    work.links.reserve(graph.links.size() + 1)
+    work.nodes.reserve(graph.nodes.size() + 1)
+    new_register(work.circuit[0], 0.0)
+    new_register(work.circuit[0], 1.0)
+    for index in range(<int>graph.links.size()):
+        input_event(work.circuit[0], graph.links[index], &event)
+        work.links.push_back(plain_link(graph.tails[index], graph.heads[index], event))
+    for index in range(graph.node_count):
+        input_event(work.circuit[0], graph.nodes[index], &event)
+        work.nodes.push_back(Node(event, False, -1, 0, -1))
+    for index in range(<int>graph.groups.size()):
+        input_event(work.circuit[0], graph.groups[index], &event)
+        work.groups.push_back(Group(event, 0, event.q == ZERO, -1))
+
+    for index in range(graph.node_count):
+        if graph.terminal[index]:
+            make_terminal(work, index)
+            work.root = index
+    if work.root >= 0 and not graph.source.empty():
+        work.root = graph.node_count
+        work.nodes.push_back(Node(Event(ONE, ZERO), True, -1, 0, -1))
+        for index in range(graph.node_count):
+            if graph.source[index]:
+                work.links.push_back(plain_link(work.root, index, Event(ONE, ZERO)))
+    return 0
+
+
+cdef inline int join_group(Reducer& work, link_t link, int group) except -1 nogil:
+    if work.groups[group].event.p == ZERO:
+        work.links[link].alive = False
+    elif work.groups_of[link].empty() or work.groups_of[link].back() != group:
+        work.groups_of[link].push_back(group)
+    return 0
+
+
+cdef int apply_groups(Reducer& work, const Graph& graph) except -1 nogil:
+    """Leave groups of links only: failing a node that is no terminal is the same as failing its links."""
+    if graph.groups.empty():
+        return 0
+    cdef Lists ends
+    cdef int group, index, end, first_node, node_count
+    cdef node_t node
+    cdef bint holds_terminal, holds_links
+    index_ends(work, 0, 1, ends)
+    work.groups_of.resize(work.links.size())
+    for group in range(<int>graph.groups.size()):
+        first_node = graph.group_nodes.start[group]
+        node_count = graph.group_nodes.start[group + 1] - first_node
+        holds_links = graph.group_links.start[group + 1] > graph.group_links.start[group]
+        holds_terminal = False
+        for index in range(first_node, first_node + node_count):
+            holds_terminal |= work.nodes[graph.group_nodes.items[index]].terminal
+        if work.groups[group].settled:
+            continue
+        if holds_terminal:
+            conjoin(work.circuit[0], &work.required, work.groups[group].event)
+        elif node_count == 1 and not holds_links:
+            node = graph.group_nodes.items[first_node]
+            conjoin(work.circuit[0], &work.nodes[node].event, work.groups[group].event)
+        else:
+            for index in range(graph.group_links.start[group], graph.group_links.start[group + 1]):
+                join_group(work, graph.group_links.items[index], group)
+            for index in range(first_node, first_node + node_count):
+                node = graph.group_nodes.items[index]
+                for end in range(ends.start[node], ends.start[node + 1]):
+                    join_group(work, ends.items[end] >> 1, group)
+    return 0
+
+
+cdef int contract_certain_links(Reducer& work) except -1 nogil:
+    """Merge the ends of links that cannot fail, and drop the links of nodes that cannot work."""
+    cdef vector[node_t] sets
+    cdef Link* link
+    cdef int index
+    cdef Event tail, head
+    sets.resize(work.nodes.size(), -1)
+    # Backwards, since the root's own links come last, and an arc can only merge its head into the root.
+    for index in reversed(range(<int>work.links.size())):
+        link = &work.links[index]
+        tail = work.nodes[link.ends[0]].event
+        head = work.nodes[link.ends[1]].event
+        if tail.p == ZERO or head.p == ZERO:
+            link.alive = False
+        if link.alive and link.event.q == ZERO and tail.q == ZERO and head.q == ZERO:
+            if in_group(work, index):
+                continue
+            if not work.directed or find_set(sets.data(), link.ends[0]) == find_set(sets.data(), work.root):
+                unite_sets(sets.data(), link.ends[0], link.ends[1])
+    work.root = find_set(sets.data(), work.root)
+    for index in range(<int>work.nodes.size()):
+        if sets[index] >= 0 and work.nodes[index].terminal:
+            work.nodes[index].terminal = False
+            work.nodes[find_set(sets.data(), index)].terminal = True
+    for index in range(<int>work.links.size()):
+        link = &work.links[index]
+        link.ends[0] = find_set(sets.data(), link.ends[0])
+        link.ends[1] = find_set(sets.data(), link.ends[1])
+        if link.ends[0] == link.ends[1] or (work.directed and link.ends[1] == work.root):
+            link.alive = False
+    return 0
+
+
+cdef int spread(Reducer& work, int side, vector[node_t]& queue, vector[flag_t]& seen) except -1 nogil:
+    """Mark all that `queue` leads to: along the arcs from side 0, against them from side 1."""
+    cdef Lists ends
+    cdef node_t node, other
+    cdef int index
+    index_ends(work, side, side, ends)
+    seen.resize(work.nodes.size())
+    for node in queue:
+        seen[node] = True
+    while not queue.empty():
+        node = queue.back()
+        queue.pop_back()
+        for index in range(ends.start[node], ends.start[node + 1]):
+            other = across(work, ends.items[index])
+            if not seen[other]:
+                seen[other] = True
+                queue.push_back(other)
+    return 0
+
+
+cdef int drop_unusable_arcs(Reducer& work) except -1 nogil:
+    """Keep the arcs that lie on a walk from the root to a terminal. Return whether all can be reached."""
+    cdef vector[node_t] queue
+    cdef vector[flag_t] reached, useful
+    cdef int index
+    queue.push_back(work.root)
+    spread(work, 0, queue, reached)
+    for index in range(<int>work.nodes.size()):
+        if work.nodes[index].terminal:
+            if not reached[index]:
+                return False
+            queue.push_back(index)
+    spread(work, 1, queue, useful)
+    for index in range(<int>work.links.size()):
+        if not (reached[work.links[index].ends[0]] and useful[work.links[index].ends[1]]):
+            work.links[index].alive = False
+    return True

@@ -1,0 +1,53 @@
+"""Exact reductions: certain parts, irrelevant parts, blocks, and series, parallel and pendant links."""
+
+from reliacore._core.random cimport mix
+from reliacore._core.types cimport both, flag_t, link_t, node_t, word_t
+from reliacore._core.union_find cimport find_set, unite_sets
+from reliacore.network.circuit cimport (
+    ONE, ZERO, add_term, chance_of, conjoin, new_register, product, register_id, two_products,
+)
+from reliacore.network.graph cimport Lists, as_question, group_by, load_graph
+
+include "_reduce_state.pxi"
+include "_reduce_prepare.pxi"
+include "_reduce_blocks.pxi"
+include "_reduce_local.pxi"
+include "_reduce_output.pxi"
+
+
+cdef int reduce_graph(const Graph& graph, bint recording, Budget budget, Reduction& reduction) except -1 nogil:
+    cdef Reducer work
+    cdef size_t block
+    reduction.circuit.recording = recording
+    work.circuit = &reduction.circuit
+    load_parts(work, graph)
+    if work.root >= 0:
+        apply_groups(work, graph)
+        contract_certain_links(work)
+        budget.poll()
+        if (not work.directed or drop_unusable_arcs(work)) and split_into_blocks(work, budget):
+            reduce_locally(work, budget)
+            emit_blocks(work, reduction.blocks)
+        else:
+            work.required = Event(ZERO, ONE)
+    reduction.required = work.required
+    reduction.factor = chance_of(reduction.circuit, work.required)
+    for block in range(reduction.blocks.size()):
+        reduction.factor = both(reduction.factor, chance_of(reduction.circuit, reduction.blocks[block].intact))
+    if reduction.factor.p == 0 and not recording:
+        reduction.factor.q = 1
+        reduction.blocks.clear()
+    return 0
+
+
+def reduce_question(question, Budget budget=None):
+    """Return ``((p, q), blocks)``. R is p times the product of the R of the blocks, which are Questions."""
+    cdef Graph graph
+    cdef Reduction reduction
+    if budget is None:
+        budget = Budget()
+    load_graph(question, graph)
+    with nogil:
+        reduce_graph(graph, False, budget, reduction)
+    blocks = [as_question(reduction.blocks[block].graph) for block in range(reduction.blocks.size())]
+    return (reduction.factor.p, reduction.factor.q), blocks
