@@ -252,8 +252,8 @@ cdef node_t bottleneck(Paths& s, size_t number) noexcept nogil:
 
 cdef int list_ways(Paths& s, Ledger* ledger) except -2 nogil:
     """Turn direct arcs and paths into ways. Return the best node to branch on, or IS_CUT."""
-    cdef size_t number, loosest = 0, slot = 0
-    cdef double failure, slack, most_slack = -INFINITY
+    cdef size_t number, strongest = 0, slot = 0
+    cdef double failure, least_failure = 1
     cdef Path path
     s.ways.clear()
     s.way_groups.size = 0
@@ -273,12 +273,11 @@ cdef int list_ways(Paths& s, Ledger* ledger) except -2 nogil:
         if not s.arcs.groups.empty():
             note_end_groups(s, path, ledger)
         s.ways.push_back(Way(failure, s.way_groups.size))
-        slack = path.flow + log(failure)
-        if slack > most_slack:
-            loosest, most_slack = number, slack
+        if failure < least_failure:  # branching on long, weak paths would hardly lower the bound
+            strongest, least_failure = number, failure
     for slot in range(s.path_arcs.size):
         s.pipes[s.path_arcs.data[slot]].flow = 0
-    return bottleneck(s, loosest) if s.paths.size else IS_CUT
+    return bottleneck(s, strongest) if s.paths.size else IS_CUT
 
 
 cdef double failed_groups_probability(Paths& s) noexcept nogil:

@@ -1,0 +1,114 @@
+"""Simpler versions of a block, in order of growing size, whose exact Q bounds the block's own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.linalg import cg
+
+from reliacore._core.arrays import Floats, Indices
+from reliacore._core.budget import Budget
+from reliacore.network.question import Question
+
+_GROWTH = 1.15  # in nodes, from one version to the next
+_PROBES = 4
+_SOLVER_STEPS = 200
+_MOST_ROUTES = 100
+_CONGESTION = 3.0  # each use multiplies a link's length by this
+
+
+def contracted(block: Question, budget: Budget) -> Iterator[Question]:
+    """Keep the nodes at the bottlenecks, and merge the rest where they touch. Q can only fall."""
+    rank = np.argsort(np.argsort(-_strain(block, budget), kind="stable"))
+    link_rank = np.minimum(rank[block.tails], rank[block.heads])
+    kept = 2
+    while kept < block.node_count:
+        merged = link_rank >= kept
+        links = _matrix(block, block.tails[merged], block.heads[merged], np.ones(np.count_nonzero(merged)))
+        yield _merge(block, connected_components(links, directed=False)[1].astype(np.int32))
+        kept = int(kept * _GROWTH) + 1
+
+
+def thinned(block: Question, budget: Budget) -> Iterator[Question]:
+    """Keep the nodes on more and more routes to the terminals, and delete the rest. Q can only rise.
+
+    Each route avoids used links but stays near them, since a narrow band is easy to solve.
+    """
+    tails, heads = block.tails, block.heads
+    risk = block.link_q + block.node_q[heads] + 1e-300
+    lengths = np.clip(risk / np.median(risk), 0.1, 100.0)
+    root = _root(block)
+    kept = np.zeros(block.node_count, dtype=bool)
+    remoteness = np.zeros(block.node_count)
+    size = 0
+    for _ in range(_MOST_ROUTES):
+        budget.check()
+        graph = _matrix(block, tails, heads, lengths + remoteness[tails] + remoteness[heads])
+        parents = dijkstra(graph, directed=block.directed, indices=root, return_predecessors=True)[1]
+        on_route = _ancestors(parents.tolist(), np.flatnonzero(block.terminal).tolist())
+        used = (on_route[heads] & (parents[heads] == tails)) | (on_route[tails] & (parents[tails] == heads))
+        lengths[used] *= _CONGESTION
+        kept |= on_route
+        if kept.all():
+            return
+        remoteness = dijkstra(graph, directed=False, indices=np.flatnonzero(kept), unweighted=True, min_only=True)
+        if kept.sum() > size * _GROWTH:
+            size = int(kept.sum())
+            inside = kept[tails] & kept[heads]
+            yield block._replace(link_p=block.link_p * inside, link_q=np.where(inside, block.link_q, 1.0))
+
+
+def _root(block: Question) -> int:
+    return int(np.argmax(block.terminal if block.source is None else block.source))
+
+
+def _matrix(block: Question, tails: Indices, heads: Indices, values: Floats) -> "csr_matrix[np.float64]":
+    return csr_matrix((values, (tails, heads)), shape=(block.node_count, block.node_count))
+
+
+def _ancestors(parents: list[int], nodes: list[int]) -> "np.typing.NDArray[np.bool_]":
+    found = bytearray(len(parents))
+    for node in nodes:
+        while node >= 0 and not found[node]:
+            found[node] = True
+            node = parents[node]
+    return np.frombuffer(found, dtype=bool)
+
+
+def _strain(block: Question, budget: Budget) -> Floats:
+    """The power lost at each node when random currents flow between terminals, a link conducting -log q."""
+    tails, heads, count = block.tails, block.heads, block.node_count
+    conductance = np.clip(-np.log(block.link_q + 1e-30), 1e-3, None)
+    one_way = _matrix(block, tails, heads, conductance)
+    total = np.bincount(tails, conductance, count) + np.bincount(heads, conductance, count) + 1e-9
+    laplacian = diags(total) - one_way - one_way.T
+    ends = np.union1d(np.flatnonzero(block.terminal), [_root(block)])
+    generator = np.random.default_rng(0)
+    power = np.zeros(len(tails))
+    for _ in range(min(_PROBES, len(ends) - 1)):
+        currents = np.zeros(count)
+        currents[ends] = generator.standard_normal(len(ends))
+        currents[ends] -= currents[ends].mean()
+        volts, _ = cg(
+            laplacian, currents, M=diags(1 / total), maxiter=_SOLVER_STEPS, atol=0.0, callback=lambda _: budget.check()
+        )
+        power += conductance * (volts[tails] - volts[heads]) ** 2
+    return np.asarray(np.bincount(tails, power, count) + np.bincount(heads, power, count), dtype=np.float64)
+
+
+def _merge(block: Question, labels: Indices) -> Question:
+    """Merge the nodes that share a label into one that never fails. A block's groups hold no nodes."""
+    sizes = np.bincount(labels)
+    alone = sizes[labels] == 1
+    node_p, node_q = np.ones(len(sizes)), np.zeros(len(sizes))
+    node_p[labels[alone]], node_q[labels[alone]] = block.node_p[alone], block.node_q[alone]
+    return block._replace(
+        node_count=len(sizes),
+        tails=labels[block.tails],
+        heads=labels[block.heads],
+        node_p=node_p,
+        node_q=node_q,
+        terminal=(np.bincount(labels, block.terminal) > 0).astype(np.uint8),
+        source=None if block.source is None else (np.bincount(labels, block.source) > 0).astype(np.uint8),
+    )
