@@ -16,6 +16,7 @@ from reliacore.io.text import printable
 BAD_INPUT = 2
 LIMIT = 3
 INTERRUPTED = 130
+ARGUMENTS = "reliacore.arguments"  # the key in ``Context.meta`` of the words that were typed
 
 _COMMANDS = ("reliability", "report", "states", "markov", "design")
 
@@ -35,6 +36,7 @@ class _Commands(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        ctx.meta[ARGUMENTS] = list(args)
         name, command, rest = super().resolve_command(ctx, args)
         return name, command, _repeat_list_flags(rest, _list_flags(command))
 

@@ -1,0 +1,129 @@
+"""``reliacore reliability``: how likely a network stays connected."""
+
+from typing import Any
+
+import click
+
+import reliacore as rc
+from reliacore._core.errors import InputError
+from reliacore._core.result import Result
+from reliacore.cli import options
+from reliacore.cli.network_input import NetworkInput, network_options, open_network
+from reliacore.cli.output import print_fields, print_json, print_reading
+from reliacore.report import wording
+from reliacore.report.findings import Clock, find_outages
+
+_METHODS = ("auto", "exact", "factoring", "backtracking", "estimate", "bounds")
+_USED_BY = {  # the methods that take each option
+    "rel_error": ("auto", "estimate", "bounds"),
+    "trials": ("estimate",),
+    "estimator": ("estimate",),
+    "scheduler": ("auto", "estimate"),
+}
+
+
+@click.command("reliability")
+@network_options
+@click.option(
+    "--method",
+    type=click.Choice(_METHODS),
+    default="auto",
+    metavar="NAME",
+    help="auto (the default) is exact where that fits the limits, and else an estimate. "
+    "The others are exact, factoring, backtracking, estimate and bounds.",
+)
+@click.option(
+    "--rel-error",
+    type=options.Parsed("share", options.quantity({"": 1.0, "%": 0.01})),
+    help="Relative error at which an estimate or bounds stop: 0.01 or 1%.",
+)
+@click.option(
+    "--trials", type=options.COUNT, metavar="N", help="For --method estimate: the most trials to run."
+)
+@click.option("--estimator", metavar="NAME", help="For --method estimate: the estimator, such as crude.")
+@options.limit_options
+@options.seed_option
+@options.threads_option
+@options.scheduler_option
+@options.json_option
+def command(
+    method: str,
+    time_limit: float | None,
+    memory_limit: int | None,
+    seed: int | None,
+    threads: int | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Work out how likely a network stays connected.
+
+    FILE is a table of links (CSV, TSV or xlsx), an edge list, GML, GraphML, node-link JSON, an SNDlib
+    file, or a key such as topohub:sndlib/germany50. Probabilities come from its columns (availability,
+    unavailability, or MTBF and MTTR) or from the options. With MTBF and MTTR, outages a year are shown too.
+
+    \b
+    Examples:
+      reliacore reliability topohub:sndlib/germany50 --p 0.999
+      reliacore reliability links.csv --terminals Berlin Paris --json
+      reliacore reliability backbone.gml --cuts-per-km-year 0.002 --mttr 12
+    """
+    tuning = {name: value for name in _USED_BY if (value := reading.pop(name)) is not None}
+    for name in tuning:
+        if method not in _USED_BY[name]:
+            raise InputError(f"--{name.replace('_', '-')} needs --method {' or '.join(_USED_BY[name])}")
+    asked = open_network(**reading)
+    network, terminals, sources, _ = asked
+    clock = Clock(time_limit)
+    limits = {"time_limit": time_limit, "memory_limit": memory_limit, "threads": threads}
+    with options.executor_at(tuning.pop("scheduler", None)) as executor:
+        keywords = {"sources": sources, "progress": options.on_terminal(), **tuning}
+        keywords |= {name: value for name, value in limits.items() if value is not None}
+        if method == "bounds":
+            result = rc.bounds(network, terminals, **keywords)
+        elif method == "estimate":
+            result = rc.estimate(network, terminals, seed=seed, executor=executor, **keywords)
+        else:
+            result = rc.reliability(
+                network, terminals, method=method, seed=seed, executor=executor, **keywords
+            )
+    outages, reason = None, ""
+    if result.kind == "exact":
+        outages, reason = find_outages(
+            network, terminals, sources, **{**limits, "time_limit": clock.share(1)}
+        )
+    elif network.mtbf is not None:
+        reason = "they are worked out only beside an exact result"
+    if as_json:
+        print_json({**answer_json(asked, result, outages), "outages_note": reason, "input": asked.reading})
+    else:
+        print_fields(
+            answer_fields(asked, result, outages) + [("outages", f"left out: {reason}")] * bool(reason)
+        )
+        print_reading(asked.reading)
+
+
+def answer_json(asked: NetworkInput, result: Result, outages: Any) -> dict[str, Any]:
+    """The fields of a result, and what they mean in a year."""
+    return {
+        **result.to_dict(),
+        "nines": wording.nines(result),
+        "downtime_minutes_per_year": result.unreliability * wording.MINUTES_PER_YEAR,
+        "outages_per_year": None if outages is None else outages.per_year,
+        "mean_outage_hours": None if outages is None else outages.mean_duration,
+        "terminals": asked.terminals,
+        "sources": asked.sources,
+    }
+
+
+def answer_fields(asked: NetworkInput, result: Result, outages: Any) -> list[tuple[str, object]]:
+    """The same for a terminal."""
+    percent = wording.percent_text(result.reliability, result.unreliability)
+    fields: list[tuple[str, object]] = [
+        ("works while", wording.question_text(asked.terminals, asked.sources)),
+        ("availability", percent + f" ({wording.nines_text(result)} nines)" * (result.unreliability > 0)),
+        ("downtime", wording.downtime_text(result.unreliability)),
+    ]
+    if outages is not None:
+        length = f", of {wording.amount(outages.mean_duration)} hours on average" * (outages.per_year > 0)
+        fields.append(("outages", f"{wording.amount(outages.per_year)} a year{length}"))
+    return [*fields, *result._rows()]

@@ -1,0 +1,143 @@
+"""``reliacore report``: one page that says how available a network is and what to fix first."""
+
+import hashlib
+import os
+import shlex
+from dataclasses import asdict
+from pathlib import PurePath
+from typing import Any
+
+import click
+
+from reliacore._core.arguments import positive_number, seed_or_random
+from reliacore._core.errors import InputError
+from reliacore.cli import ARGUMENTS, options
+from reliacore.cli.network_input import NetworkInput, network_options, open_network
+from reliacore.cli.output import print_fields, print_json, print_reading, print_table
+from reliacore.cli.reliability import answer_fields, answer_json
+from reliacore.io.disk import read_bytes, write_whole
+from reliacore.io.table import write_table
+from reliacore.report.findings import SHOWN, Findings, examine
+from reliacore.report.page import Inputs, page
+
+_DEFAULT_SECONDS = 120.0
+_RANKING = ("link", "name", "from", "to", "unavailability", "criticality", "minutes_saved_per_year")
+
+
+@click.command("report")
+@network_options
+@click.option("-o", "--output", default="report.html", metavar="FILE", help="The page. Default: report.html.")
+@click.option("--table", metavar="FILE", help="Also save the ranking of all links, as CSV, TSV or xlsx.")
+@options.limit_options
+@options.seed_option
+@options.threads_option
+@options.scheduler_option
+@options.json_option
+def command(
+    output: str,
+    table: str | None,
+    time_limit: float | None,
+    memory_limit: int | None,
+    seed: int | None,
+    threads: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Write a page that shows what to fix first.
+
+    The page is one HTML file that works offline. It gives the availability and the downtime, a map,
+    the single points of failure, the most probable cuts, the links most worth improving, and the inputs.
+    FILE and its options are as for 'reliacore reliability'. The time limit is 2 minutes by default:
+    what does not fit is estimated or left out, and marked so.
+
+    \b
+    Examples:
+      reliacore report links.xlsx -o report.html
+      reliacore report topohub:sndlib/germany50 --cuts-per-km-year 0.002 --mttr 12 --table links.csv
+    """
+    files = [
+        path for key in ("file", "nodes", "risk_groups") if (path := reading[key]) and os.path.isfile(path)
+    ]
+    _check_outputs([output] if table is None else [output, table], files)
+    asked = open_network(**reading)
+    used_seed = seed_or_random(seed)
+    with options.executor_at(scheduler) as executor:
+        findings = examine(
+            *asked[:3],
+            time_limit=_DEFAULT_SECONDS
+            if time_limit is None
+            else positive_number("--time-limit", time_limit),
+            memory_limit=memory_limit,
+            seed=used_seed,
+            threads=threads,
+            executor=executor,
+            progress=options.on_terminal(),
+        )
+    words = ["reliacore", *click.get_current_context().meta.get(ARGUMENTS, ())]
+    if seed is None and (findings.result.kind == "estimate" or findings.importance_estimated):
+        words[2:2] = ["--seed", str(used_seed)]
+    checksums = {path: hashlib.sha256(read_bytes(path)).hexdigest() for path in files}
+    title = PurePath(reading["file"]).name
+    document = page(findings, Inputs(title, shlex.join(words), asked.reading, checksums))
+    if table is not None:
+        write_table(table, _RANKING, _ranking(findings))
+    write_whole(output, document)
+    if as_json:
+        print_json({"report": output, **_as_json(asked, findings)})
+    else:
+        _print_summary(asked, findings, output)
+
+
+def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
+    """Refuse before the work what could not be written after it, or would destroy an input."""
+    taken = [os.path.realpath(path) for path in inputs]
+    for path in outputs:
+        if os.path.realpath(path) in taken:
+            raise InputError(
+                f"{path} would be overwritten, but this command uses it too: choose another name"
+            )
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+            raise InputError(f"{path}: cannot be written: it is a folder, or its folder does not exist")
+        taken.append(os.path.realpath(path))
+
+
+def _ranking(findings: Findings) -> list[tuple[object, ...]]:
+    """A row for every link, the most helpful first."""
+    network = findings.network
+    rows: list[tuple[object, ...]] = []
+    for link in dict.fromkeys([*findings.best_links(), *range(len(network.links))]):
+        gain = (None, None) if findings.criticality is None else findings.link_gain(link)[2:]
+        name = network.link_names[link] if network.link_names else None
+        rows.append((link, name, *network.links[link], network.q[link], *gain))
+    return rows
+
+
+def _as_json(asked: NetworkInput, findings: Findings) -> dict[str, Any]:
+    best = _ranking(findings)[: min(SHOWN, len(findings.best_links()))]
+    return {
+        **answer_json(asked, findings.result, findings.outages),
+        "single_points_of_failure": list(map(asdict, findings.single_points)),
+        "most_probable_cuts": [asdict(cut) for _, cut in findings.cuts[:SHOWN]],
+        "links_to_improve": [dict(zip(_RANKING, row, strict=True)) for row in best],
+        "importance_estimated": findings.importance_estimated,
+        "incomplete": findings.missing,
+        "input": asked.reading,
+    }
+
+
+def _print_summary(asked: NetworkInput, findings: Findings, output: str) -> None:
+    fields = answer_fields(asked, findings.result, findings.outages)
+    if not findings.disconnected:
+        fields.append(("single points of failure", f"{len(findings.single_points):,}"))
+    fields += [
+        ("incomplete", f"{key.replace('_', ' ')}: {reason}") for key, reason in findings.missing.items()
+    ]
+    print_fields([*fields, ("report", output)])
+    if gains := [findings.link_gain(link) for link in findings.best_links()[:5]]:
+        print_table(
+            ("link", "unavailability", "minutes saved a year if perfect"),
+            [(gain.name, gain.unavailability, gain.minutes_saved) for gain in gains],
+            "Links most worth improving" + " (estimated)" * findings.importance_estimated,
+        )
+    print_reading(asked.reading)

@@ -1,0 +1,149 @@
+"""Where nodes, links and labels go on a map. Plots and the report share it, and it needs no matplotlib."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore.io.text import printable
+from reliacore.network.model import Network
+
+# From harmless to critical. Lightness falls all the way, so the order survives grey print.
+COLOURS = ("#b4c0cc", "#e6a23c", "#dd5a2a", "#a3123a", "#4d0a3c")
+
+_LONGEST_LABEL = 24
+_PIVOTS = 30
+_DENSE_NODES = 1000  # up to here, a free layout is refined with the distances of all pairs
+_GOLDEN_ANGLE = 2.399963229728653
+
+
+def has_coordinates(network: Network) -> bool:
+    """Whether enough nodes have positions for the rest to be placed among them."""
+    return 2 * len(network.positions) >= len(network.nodes) and len(set(network.positions.values())) > 1
+
+
+def node_points(network: Network) -> tuple[Floats, float]:
+    """Return an (x, y) for each node, and how much longer a unit of y should be drawn than one of x."""
+    if not has_coordinates(network):
+        return _free_layout(network), 1.0
+    points = np.array([network.positions.get(node, (np.nan, np.nan)) for node in network.nodes])
+    points = np.clip(points, -1e150, 1e150)  # so that squares stay finite
+    known = ~np.isnan(points[:, 0])
+    x, y = points[known].T
+    on_globe = abs(x).max() <= 360 and abs(y).max() <= 90
+    aspect = 1 / math.cos(math.radians(min(abs(y.min() + y.max()) / 2, 70))) if on_globe else 1.0
+    if not known.all():
+        _place_among_neighbours(network, points, known)
+    return points, aspect
+
+
+def link_curves(network: Network, points: Floats) -> Floats:
+    """Return the start, control point and end of each link. Links between the same nodes fan out."""
+    low, high = np.minimum(network._tails, network._heads), np.maximum(network._tails, network._heads)
+    _, bundle, sizes = np.unique(low.astype(np.int64) << 32 | high, return_inverse=True, return_counts=True)
+    place = np.empty(len(low))
+    place[np.argsort(bundle, kind="stable")] = np.arange(len(low)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    bend = (place - (sizes[bundle] - 1) / 2) * np.minimum(0.2, 0.6 / sizes[bundle])
+    across = (points[high] - points[low])[:, ::-1] * [-1, 1]
+    control = (points[low] + points[high]) / 2 + across * bend[:, None]
+    return np.stack([points[network._tails], control, points[network._heads]], axis=1)
+
+
+def along(curves: Floats, share: float) -> Floats:
+    """The point at `share` of the way along each curve."""
+    return np.array([(1 - share) ** 2, 2 * share * (1 - share), share**2]) @ curves
+
+
+def label_order(network: Network, values: Floats, marked: Iterable[int]) -> list[int]:
+    """Nodes by their claim to a label: the `marked` ones, the ends of telling links, then hubs."""
+    weight = np.zeros(len(network.nodes))
+    for ends in (network._tails, network._heads):
+        np.maximum.at(weight, ends, np.nan_to_num(values))
+    weight[list(marked)] = np.inf
+    degree = np.bincount(np.concatenate([network._tails, network._heads]), minlength=len(weight))
+    order: list[int] = np.lexsort((-degree, -weight)).tolist()
+    return order
+
+
+def spaced_labels(
+    network: Network, pixels: Floats, order: Iterable[int], height: float, gap: float
+) -> Iterator[tuple[int, str]]:
+    """Yield the nodes whose labels, centred above them, fit `gap` apart. `height` is that of a letter."""
+    taken: set[tuple[int, int]] = set()
+    cell = height / 2
+    for node in order:
+        label = short_name(network.nodes[node])
+        wide = sum(unicodedata.east_asian_width(char) in "WF" for char in label)
+        reach = 0.3 * height * (len(label) + wide) + gap / 2
+        x, y = pixels[node].tolist()
+        columns = range(int((x - reach) // cell), int((x + reach) // cell) + 1)
+        rows = range(int((y - gap / 2) // cell), int((y + height + gap / 2) // cell) + 1)
+        cells = [(column, row) for column in columns for row in rows]
+        if taken.isdisjoint(cells):
+            taken.update(cells)
+            yield node, label
+
+
+def short_name(node: object) -> str:
+    """A node's name as one short line."""
+    name = printable(node)
+    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+
+
+def _adjacency(network: Network) -> Any:
+    from scipy.sparse import coo_matrix
+
+    size = len(network.nodes)
+    matrix = coo_matrix((np.ones(len(network.links)), (network._tails, network._heads)), shape=(size, size))
+    return (matrix + matrix.T).tocsr()
+
+
+def _spiral(count: int) -> Floats:
+    """Offsets of about unit length, in directions that do not repeat."""
+    angles = _GOLDEN_ANGLE * np.arange(count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _place_among_neighbours(network: Network, points: Floats, known: Any) -> None:
+    """Put each node without a position at the mean of its neighbours, a little to the side."""
+    low, high = points[known].min(axis=0), points[known].max(axis=0)
+    neighbours = _adjacency(network)[~known]
+    degree = np.asarray(neighbours.sum(axis=1))
+    points[~known] = (low + high) / 2
+    for _ in range(100):
+        points[~known] = np.where(degree > 0, neighbours @ points / np.maximum(degree, 1), low)
+    side = np.where(degree > 1, 0.1, 0.5) * (high - low).max() / math.sqrt(max(len(points), 50))
+    points[~known] += side * _spiral(len(degree))
+
+
+def _free_layout(network: Network) -> Floats:
+    """Distances on the page follow hop counts: pivot MDS (Brandes and Pich), then stress majorisation."""
+    from scipy.sparse.csgraph import shortest_path
+
+    size, adjacency = len(network.nodes), _adjacency(network)
+
+    def hops(origins: Any) -> Floats:
+        distances: Floats = shortest_path(adjacency, method="D", unweighted=True, indices=origins)
+        apart = np.isinf(distances)
+        return np.where(apart, distances[~apart].max() + 2, distances)
+
+    squares = hops(np.linspace(0, size - 1, min(size, _PIVOTS)).astype(int)).T ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    points = 0.05 * _spiral(size)
+    if size > 2:
+        axes, scales, _ = np.linalg.svd(centred, full_matrices=False)
+        points += axes[:, :2] * np.sqrt(scales[:2] / 2 * math.sqrt(size / squares.shape[1]))
+    if 1 < size <= _DENSE_NODES:
+        wanted = hops(np.arange(size))
+        np.fill_diagonal(wanted, np.inf)
+        reach, weights = 1 / wanted, 1 / wanted**2
+        total = weights.sum(axis=1)[:, None]
+        for _ in range(min(300, 30_000 // size)):
+            dx, dy = (axis[:, None] - axis for axis in points.T)
+            push = reach / np.sqrt(dx * dx + dy * dy + 1e-12)
+            target = (weights @ points + push.sum(axis=1)[:, None] * points - push @ points) / total
+            points += 0.8 * (target - points)  # damped, as all nodes move at once
+    return points

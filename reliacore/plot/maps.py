@@ -1,0 +1,157 @@
+"""The network on its coordinates."""
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import TYPE_CHECKING, SupportsFloat
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.errors import InputError
+from reliacore.network.model import Network
+from reliacore.network.names import node_numbers
+from reliacore.network.question import Nodes
+from reliacore.plot import layout
+from reliacore.plot.axes import axes_or_new, check_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FONT_SIZE = 7
+_INK = "#22303c"
+
+
+def network(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    values: Iterable[SupportsFloat] | None = None,
+    label: str | None = None,
+    names: bool = True,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the network on its coordinates, with links coloured by importance.
+
+    Nodes without coordinates are placed among their neighbours, and a network with few or none
+    is laid out by hop counts. Chosen terminals are squares and sources are triangles.
+
+    Parameters
+    ----------
+    network, terminals, sources
+        The question, as for `reliacore.reliability`.
+    values, label
+        A number for each link, and the title of the colour bar. By default, the criticality from
+        `reliacore.importance`: the share of the downtime that a perfect link would remove.
+    names
+        Whether to write the names of nodes, as many as fit.
+
+    Raises
+    ------
+    InputError
+        For an unknown node, or `values` that are not one number a link.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ring = Network([("a", "b"), ("b", "c"), ("c", "a")], p=0.99)
+    >>> sorted(text.get_text() for text in network(ring, ax=Figure().subplots()).texts)
+    ['a', 'b', 'c']
+    """
+    check_axes(ax)
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, not a {type(network).__name__}")
+    marks = {
+        marker: node_numbers(network._index, chosen, role)
+        for marker, role, chosen in (("s", "terminal", terminals), ("^", "source", sources))
+        if chosen is not None
+    }
+    if values is None:
+        from reliacore.analysis.importance import importance
+
+        named = {marker: [network.nodes[node] for node in nodes] for marker, nodes in marks.items()}
+        found = importance(network, named.get("s"), sources=named.get("^"))
+        values = found.criticality
+        label = label or "share of the downtime" + ("" if found.kind == "exact" else " (estimated)")
+    numbers = _checked_values(values, len(network.links))
+
+    ax = axes_or_new(ax)
+    points, aspect = layout.node_points(network)
+    _draw_links(ax, network, points, numbers, label or "")
+    size = float(np.clip(900 / len(points), 2, 18))
+    ax.scatter(*points.T, s=size, color=_INK, linewidths=0, zorder=3)
+    for marker, nodes in marks.items():
+        ax.scatter(*points[nodes].T, s=45, marker=marker, color="#1769aa", edgecolors="white", zorder=4)
+    ax.margins(0.07)
+    ax.set_aspect(aspect, adjustable="datalim")
+    ax.set_axis_off()
+    if names:
+        _write_names(ax, network, points, layout.label_order(network, numbers, chain(*marks.values())))
+    return ax
+
+
+def _checked_values(values: Iterable[SupportsFloat], count: int) -> Floats:
+    try:
+        numbers = np.array([float(value) for value in values])
+    except (TypeError, ValueError):
+        raise InputError(
+            "values must hold a number for each link, such as importance(net).birnbaum"
+        ) from None
+    if len(numbers) != count:
+        raise InputError(f"values has {len(numbers)} numbers, but the network has {count} links")
+    return numbers
+
+
+def _draw_links(ax: "Axes", network: Network, points: Floats, values: Floats, label: str) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+
+    finite = values[np.isfinite(values)]
+    low, high = finite.min(initial=0.0), finite.max(initial=0.0)
+    norm = PowerNorm(0.5, low, high if high > low else low + 1)  # so that the runners-up show too
+    values = np.nan_to_num(values, nan=low, posinf=norm.vmax, neginf=low)
+    order = np.argsort(values, kind="stable")  # the telling links come on top
+    curves = layout.link_curves(network, points)[order]
+    thinnest = float(np.clip(12 / np.sqrt(len(order) + 1), 0.5, 1.3))
+    lines = LineCollection(
+        list(np.stack([layout.along(curves, share) for share in np.linspace(0, 1, 11)], axis=1)),
+        array=values[order],
+        cmap=LinearSegmentedColormap.from_list("importance", layout.COLOURS),
+        norm=norm,
+        linewidths=thinnest * (1 + 1.8 * np.sqrt((values[order] - low) / ((high - low) or 1))),
+        capstyle="round",
+    )
+    ax.add_collection(lines)
+    if network.directed:
+        colours = lines.to_rgba(values[order])
+        for start, tip, colour in zip(
+            layout.along(curves, 0.6), layout.along(curves, 0.65), colours, strict=True
+        ):
+            ax.annotate("", tip, start, arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkB": 0})
+    bar = ax.figure.colorbar(lines, ax=ax, shrink=0.6)
+    bar.set_label(label, parse_math=False)
+
+
+def _write_names(ax: "Axes", network: Network, points: Floats, order: list[int]) -> None:
+    from matplotlib.patheffects import withStroke
+
+    ax.autoscale_view()
+    ax.apply_aspect()
+    height = _FONT_SIZE * ax.figure.dpi / 72
+    gap = height * (0.2 if len(points) <= 100 else 2)
+    for node, name in layout.spaced_labels(
+        network, ax.transData.transform(points), order[:2000], height, gap
+    ):
+        ax.annotate(
+            name,
+            points[node],
+            xytext=(0, 4),
+            textcoords="offset points",
+            horizontalalignment="center",
+            fontsize=_FONT_SIZE,
+            color=_INK,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+            parse_math=False,  # a name with $ or \ is still a name
+            usetex=False,
+            zorder=5,
+        )

@@ -1,0 +1,146 @@
+"""The report's map: SVG with a tooltip on every part, and zoom buttons that need no script."""
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore.plot import layout
+from reliacore.report.findings import SHOWN, Findings
+from reliacore.report.markup import Html, joined, tag
+from reliacore.report.wording import link_text
+
+MOST_PARTS = 30_000  # a browser slows down beyond this
+
+_WIDTH, _TALLEST, _MARGIN = 960, 680, 70
+_FONT_SIZE = 12
+_ZOOMS = (1, 2, 4, 8)  # page.css has a rule for each
+_FEW_NODES = 100
+
+
+def map_section(findings: Findings) -> Html:
+    """Return the map with its controls and its key."""
+    network = findings.network
+    if len(network.nodes) + len(network.links) > MOST_PARTS:
+        return tag("p", f"The map is left out, as the network has over {MOST_PARTS:,} nodes and links.")
+    pixels, height = _pixels(findings)
+    curves = layout.link_curves(network, pixels)
+    shares = np.zeros(len(curves)) if findings.criticality is None else np.maximum(findings.criticality, 0)
+    top = shares.max(initial=0.0)
+    heat = np.sqrt(shares / (top or 1))
+    marked = [network._index[node] for node in (*(findings.terminals or ()), *(findings.sources or ()))]
+    order = layout.label_order(network, shares, marked)
+
+    layers = [_links(findings, curves, shares, heat), _nodes(findings, pixels)]
+    zooms = []
+    for zoom in _ZOOMS:
+        gap = 2 if len(pixels) <= _FEW_NODES else 28 / zoom
+        labels = list(layout.spaced_labels(network, pixels * zoom, order, _FONT_SIZE, gap))
+        texts = (tag("text", name, dy="-.55em", **_at(pixels[node])) for node, name in labels)
+        layers.append(tag("g", *texts, class_=f"names zoom{zoom}"))
+        zooms.append(zoom)
+        if len(labels) == len(pixels):
+            break
+    layers.append(_ranks(findings, curves))
+    picture = tag(
+        "svg", *layers, viewBox=f"0 0 {_WIDTH} {height}", role="img", aria_label="Map of the network"
+    )
+    controls = [
+        Html(f'<input type="radio" name="zoom" id="zoom{zoom}"{" checked" * (zoom == 1)}>')
+        + tag("label", f"{zoom}×", for_=f"zoom{zoom}")
+        for zoom in (zooms if len(zooms) > 1 else ())
+    ]
+    view = tag("div", picture, class_="view", style=f"aspect-ratio: {_WIDTH} / {height}")
+    return tag("figure", *map(Html, controls), view, _key(findings, top), class_="map")
+
+
+def _pixels(findings: Findings) -> tuple[Floats, int]:
+    points, aspect = layout.node_points(findings.network)
+    points = points * [1, -aspect]  # y runs down the page
+    low, span = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-300)
+    scale = min((_WIDTH - 2 * _MARGIN) / span[0], (_TALLEST - _MARGIN) / span[1])
+    if len(points) < 15:  # a few nodes need no more than half a screen
+        scale = min(scale, _TALLEST / 2 / span[1])
+    height = int(span[1] * scale) + _MARGIN
+    return (points - low - span / 2) * scale + [_WIDTH / 2, height / 2], height
+
+
+def _at(point: Floats) -> dict[str, str]:
+    return {"x": f"{point[0]:.2f}", "y": f"{point[1]:.2f}"}
+
+
+def _colours(heat: Floats) -> list[str]:
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in layout.COLOURS])
+    channels = [np.interp(heat, np.linspace(0, 1, len(stops)), channel) for channel in stops.T]
+    return ["#" + bytes(rgb).hex() for rgb in np.rint(np.column_stack(channels)).astype(int).tolist()]
+
+
+def _links(findings: Findings, curves: Floats, shares: Floats, heat: Floats) -> Html:
+    network = findings.network
+    colours = _colours(heat)
+    thinnest = 1.8 if len(curves) <= 200 else 1.0
+    tips, back = layout.along(curves, 0.7), layout.along(curves, 0.65)
+    paths = []
+    for link in np.argsort(heat, kind="stable").tolist():
+        path = "M{:.2f} {:.2f}Q{:.2f} {:.2f} {:.2f} {:.2f}".format(*curves[link].flat)
+        if network.directed and (length := np.hypot(*(step := back[link] - tips[link]))) > 0:
+            step *= min(10 / length, 4)
+            side = step[::-1] * [-0.5, 0.5]
+            corners = np.concatenate([tips[link] + step + side, tips[link], tips[link] + step - side])
+            path += "M{:.2f} {:.2f}L{:.2f} {:.2f} {:.2f} {:.2f}".format(*corners)
+        tip = f"{link_text(network, link)}: unavailability {network.q[link]:.3g}"
+        if findings.criticality is not None:
+            tip += f", {100 * shares[link]:.3g}% of the downtime"
+        width = f"{thinnest * (1 + 2 * heat[link]):.1f}"
+        paths.append(
+            Html(tag("path", tag("title", tip), d=path, stroke=colours[link], stroke_width=width) + "\n")
+        )
+    return tag("g", *paths, class_="links")
+
+
+def _nodes(findings: Findings, pixels: Floats) -> Html:
+    kinds = dict.fromkeys(findings.terminals or (), "terminal") | dict.fromkeys(
+        findings.sources or (), "source"
+    )
+    dots = [
+        # A line of no length keeps its size on the screen at every zoom, which a circle does not.
+        tag(
+            "path",
+            tag("title", node),
+            d=f"M{x:.2f} {y:.2f}h.001",
+            **({"class_": kinds[node]} if node in kinds else {}),
+        )
+        for node, (x, y) in zip(findings.network.nodes, pixels.tolist(), strict=True)
+    ]
+    return tag("g", *dots, class_="nodes", stroke_width=7 if len(dots) <= _FEW_NODES else 3.5)
+
+
+def _ranks(findings: Findings, curves: Floats) -> Html:
+    """Number the links of the ranking, where a number does not cover a better one."""
+    middles = layout.along(curves, 0.5)
+    placed: list[Floats] = []
+    badges = []
+    for rank, link in enumerate(findings.best_links()[:SHOWN], 1):
+        if all(np.hypot(*(middles[link] - other)) > 18 for other in placed):
+            placed.append(middles[link])
+            at = _at(middles[link])
+            badges += [tag("path", d=f"M{at['x']} {at['y']}h.001"), tag("text", rank, dy=".35em", **at)]
+    return tag("g", *badges, class_="ranks")
+
+
+def _key(findings: Findings, top: float) -> Html:
+    network = findings.network
+    parts: list[object] = []
+    if top > 0:
+        ramp = tag(
+            "span", class_="ramp", style=f"background: linear-gradient(90deg, {', '.join(layout.COLOURS)})"
+        )
+        parts += ["Share of the downtime that a perfect link would remove: 0%", ramp, f"{100 * top:.3g}%. "]
+        parts.append("Numbers are ranks among the links most worth improving. ")
+    if findings.terminals:
+        parts.append("Terminals are blue. ")
+    if findings.sources:
+        parts.append("Sources are green. ")
+    if not layout.has_coordinates(network):
+        parts.append("The drawing is schematic, for lack of coordinates. ")
+    elif unplaced := len(network.nodes) - len(network.positions):
+        parts.append(f"Nodes without coordinates ({unplaced:,}) are drawn among their neighbours. ")
+    return tag("figcaption", joined(parts), "Point at a part for its name.")

@@ -1,0 +1,91 @@
+"""How results and parts are put to a reader, on the terminal and in the report."""
+
+import math
+from collections.abc import Hashable, Sequence
+from decimal import Decimal
+
+from reliacore._core.result import Result
+from reliacore.analysis.cuts import Cut
+from reliacore.io.numerals import EXACT, HOURS_PER_YEAR
+from reliacore.network.model import Network
+
+MINUTES_PER_YEAR = HOURS_PER_YEAR * 60
+
+_MOST_NAMES = 8
+
+
+def nines(result: Result) -> float:
+    """-log10(Q): 3 for 99.9%, and infinite for a system that cannot fail."""
+    return abs(math.log10(result.unreliability)) if result.unreliability > 0 else math.inf
+
+
+def nines_text(result: Result) -> str:
+    """The nines, rounded down so that 99.8999% does not pass for three."""
+    count = nines(result)
+    return "no limit" if math.isinf(count) else f"{math.floor(count * 100 + 1e-9) / 100:.2f}"
+
+
+def percent_text(works: float, fails: float) -> str:
+    """An availability, with three digits after its nines. It never rounds to 100%."""
+    if fails == 0 or works < 0.5:
+        return f"{100 * works:.4g}%"
+    if fails < 1e-13:
+        return f"100% − {100 * fails:.3g}%"
+    places = max(math.ceil(-math.log10(fails)), 2)
+    percent = f"{EXACT.subtract(1, Decimal(fails)).scaleb(2, EXACT):.{places}f}"
+    return percent.rstrip("0").rstrip(".") + "%"
+
+
+def amount(number: float) -> str:
+    """Three digits, or all that stand before the point."""
+    return f"{number:,.0f}" if 100 <= number < 1e15 else f"{number:.3g}"
+
+
+def downtime_text(unreliability: float) -> str:
+    """Minutes a year, and a handier unit where there is one."""
+    minutes = unreliability * MINUTES_PER_YEAR
+    return f"{amount(minutes)} minutes a year" + (f" ({other})" if (other := other_unit(minutes)) else "")
+
+
+def other_unit(minutes: float) -> str:
+    """The same time in days, hours or seconds, or nothing where minutes read best."""
+    if minutes >= 120:
+        return f"{amount(minutes / 1440)} days" if minutes >= 2880 else f"{amount(minutes / 60)} hours"
+    return f"{amount(minutes * 60)} seconds" if 1e-4 < minutes < 1 else ""
+
+
+def question_text(terminals: Sequence[Hashable] | None, sources: Sequence[Hashable] | None) -> str:
+    """What it means for the system to work."""
+    if sources is None:
+        return f"{'all nodes' if terminals is None else _listed(terminals, 'and')} stay connected"
+    if terminals is None:
+        return f"every node is reached from {_listed(sources, 'or')}"
+    verb = "is" if len(terminals) == 1 else "are"
+    return f"{_listed(terminals, 'and')} {verb} reached from {_listed(sources, 'or')}"
+
+
+def link_text(network: Network, link: int) -> str:
+    """A link by its ends, and by its name or else its index, which tells parallel links apart."""
+    tail, head = network.links[link]
+    name = network.link_names[link] if network.link_names else ""
+    return f"{tail} {'→' if network.directed else '–'} {head} ({name or f'link {link}'})"
+
+
+def group_text(network: Network, group: int) -> str:
+    return f"risk group {network.risk_groups[group].name or group}"
+
+
+def cut_texts(network: Network, cut: Cut) -> list[str]:
+    """The name of each part of a cut."""
+    return [
+        *(link_text(network, link) for link in cut.links),
+        *(f"node {node}" for node in cut.nodes),
+        *(group_text(network, group) for group in cut.risk_groups),
+    ]
+
+
+def _listed(nodes: Sequence[Hashable], word: str) -> str:
+    names = list(map(str, nodes))
+    if len(names) > _MOST_NAMES:
+        names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1:,} more"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {word} {names[-1]}"
