@@ -1,0 +1,161 @@
+"""Monte Carlo estimates of reliability."""
+
+from dataclasses import replace
+from typing import Any
+
+from reliacore._core.arguments import choice, positive_number, seed_or_random, thread_count, whole_number
+from reliacore._core.budget import Budget
+from reliacore._core.errors import InputError
+from reliacore._core.progress import ProgressOption
+from reliacore._core.result import Result
+from reliacore.network.model import Network
+from reliacore.network.question import Nodes, Question, lower
+from reliacore.sampling.default import default_plan
+from reliacore.sampling.paper import ESTIMATORS, likeliest_cut_chance, paper_plan
+from reliacore.sampling.plan import Plan
+from reliacore.sampling.run import Goal, run_plan
+from reliacore.sampling.samplers import Runner
+from reliacore.sampling.system import build_system
+
+_DEFAULT_REL_ERROR = 0.01
+_MOST_TRIALS = 2**53  # beyond this a float cannot count them
+
+
+def estimate(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    estimator: str = "auto",
+    target: str | None = None,
+    trials: int | None = None,
+    rel_error: float | None = None,
+    biased_q: float | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: ProgressOption = False,
+) -> Result:
+    """Estimate how likely a network works, by sampling, with a 95% interval.
+
+    Parameters
+    ----------
+    network, terminals, sources
+        The question, as for `reliability`.
+    estimator
+        ``"auto"`` keeps its relative error bounded however rare failure is. The others are Suh's, and
+        do not: ``"crude"``, ``"importance"``, ``"cut_importance"``, ``"total_hazard"``,
+        ``"hazard_importance"``, ``"path_importance"``, ``"total_safety"``, ``"safety_importance"``.
+    target
+        ``"unreliability"`` or ``"reliability"``: which of the two the trials score. ``"auto"`` scores
+        the smaller. With ``"reliability"``, `rel_error` holds for R as well as Q.
+    trials, rel_error, time_limit
+        It stops at the first that is reached. `rel_error` is the half-width of the interval over Q,
+        and is 0.01 if `trials` is not given either. A result that falls short has ``converged=False``.
+    biased_q
+        The failure probability that the importance estimators draw with. By default, the size of a
+        smallest cut over the number of links.
+    seed
+        With the same seed, the result is the same to the bit for any `threads` or `executor`, unless
+        the time limit cuts the work short.
+    threads, executor
+        The number of threads (default: all cores), or a ``concurrent.futures.Executor`` or Dask
+        ``Client`` to run the trials on instead.
+    memory_limit, progress
+        Bytes allowed, and True for a progress bar or a function that takes the fraction done.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, or an estimator that cannot serve the question.
+    LimitError
+        If the memory does not suffice, or the time runs out before the first trials.
+
+    Notes
+    -----
+    A trial takes time about linear in the number of links, and memory does not grow with the trials.
+
+    References
+    ----------
+    J. J. Suh, "SMCS/SMPS simulation algorithms for estimating network reliability".
+
+    Examples
+    --------
+    >>> import reliacore as rc
+    >>> net = rc.Network([(u, v) for u in range(30) for v in range(u)], q=1e-3)
+    >>> result = rc.estimate(net, seed=1)
+    >>> f"{result.unreliability:.1e}", result.converged
+    ('3.0e-86', True)
+    """
+    question = lower(network, terminals, sources)
+    choice("estimator", estimator, ["auto", *ESTIMATORS])
+    if target is not None:
+        choice("target", target, ["unreliability", "reliability"])
+    if biased_q is not None:
+        biased_q = _checked_biased_q(biased_q, estimator)
+    goal = _goal(trials, rel_error, target)
+    with Budget(time_limit, memory_limit, progress, advice="Raise the limit.") as budget:
+        runner = Runner(seed_or_random(seed), thread_count(threads), executor, budget)
+        if estimator == "auto":
+            return _estimate_by_default(question, goal, runner)
+        return _estimate_by_name(estimator, question, target, biased_q, goal, runner)
+
+
+def estimate_question(
+    question: Question,
+    *,
+    rel_error: float | None,
+    seed: int | None,
+    threads: int | None,
+    executor: Any,
+    budget: Budget,
+    trials: int | None = None,
+) -> Result:
+    """Run the ``"auto"`` estimator within the caller's budget, whose elapsed time it reports."""
+    runner = Runner(seed_or_random(seed), thread_count(threads), executor, budget)
+    return _estimate_by_default(question, _goal(trials, rel_error, None), runner)
+
+
+def _goal(trials: int | None, rel_error: float | None, target: str | None) -> Goal:
+    if trials is not None:
+        trials = min(whole_number("trials", trials), _MOST_TRIALS)
+    if rel_error is not None:
+        rel_error = positive_number("rel_error", rel_error)
+    elif trials is None:
+        rel_error = _DEFAULT_REL_ERROR
+    return Goal(trials, rel_error, insist_on_r=target == "reliability")
+
+
+def _checked_biased_q(biased_q: float, estimator: str) -> float:
+    if estimator == "auto" or not ESTIMATORS[estimator].biased:
+        takers = ", ".join(repr(name) for name, kind in ESTIMATORS.items() if kind.biased)
+        raise InputError(f"{estimator!r} takes no biased_q; these do: {takers}")
+    number = positive_number("biased_q", biased_q)
+    if number >= 1:
+        raise InputError(f"biased_q must lie between 0 and 1, not {biased_q!r}")
+    return number
+
+
+def _estimate_by_default(question: Question, goal: Goal, runner: Runner) -> Result:
+    (p, q), blocks = (1.0, 0.0), [question]
+    plan = Plan("reductions", [], of_working=False)
+    if blocks and p:
+        plan = default_plan(build_system(blocks), q / p, runner, insist_on_r=goal.insist_on_r)
+    return run_plan(plan, (p, q), goal, runner)
+
+
+def _estimate_by_name(
+    name: str, question: Question, target: str | None, biased_q: float | None, goal: Goal, runner: Runner
+) -> Result:
+    system = build_system([question])
+    plan = paper_plan(name, system, target, biased_q, runner.budget)
+    certain = 0.0 if name == "crude" else likeliest_cut_chance(system, runner.budget)
+    result = run_plan(plan, (1.0, 0.0), goal._replace(insist_on_r=plan.of_working), runner)
+    low, high = result.interval
+    if high >= certain * (1 - 1e-9):
+        return result
+    warning = f"this estimate is too low: one cut alone fails with probability {certain:.3g}; use estimator='auto'"
+    note = "; ".join(filter(None, [result.note, warning]))
+    return replace(result, interval=(low, 1.0), converged=False, note=note)

@@ -1,0 +1,84 @@
+"""What an estimator samples, and the interval that its tallies support."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from reliacore.sampling.samplers import Sampler, Tally
+
+Z_95 = 1.959963984540054
+# A sample cannot show the variance of what it never met. So the error counts this many more trials,
+# each as far out as a trial can be. With no event seen, that gives the exact limit 3.69 / trials.
+PHANTOM_TRIALS = (math.log(40) / Z_95) ** 2
+
+
+class Stratum(NamedTuple):
+    """One term of the estimate: the mean of a sampler's values."""
+
+    sampler: Sampler
+    surprise: float  # the value that a trial of a kind not yet met may have
+    rate: float = 1.0  # samples per trial of the whole plan
+    ceiling: float = 0.0  # stands in for `surprise` while all values are 0
+    bound: float = 1.0  # on the term itself, for when there was no time to sample it
+
+    def samples(self, trials: int) -> int:
+        """Return this stratum's share of `trials`: all of them, or else whole chunks."""
+        if self.rate == 1:
+            return trials
+        return self.sampler.chunk * max(math.ceil(trials * self.rate / self.sampler.chunk), 1)
+
+
+class Plan(NamedTuple):
+    """The strata add up to R if `of_working`, else to Q."""
+
+    method: str
+    strata: Sequence[Stratum]
+    of_working: bool
+    plain_variance: bool = False  # report the sample variance as it is, without the phantom trials
+
+
+class Summary(NamedTuple):
+    """An estimate, its complement, and the parts of its standard error."""
+
+    value: float
+    complement: float
+    seen: float  # from the scatter of the values
+    unseen_above: float
+    unseen_below: float
+
+    @property
+    def std_error(self) -> float:
+        return math.hypot(self.seen, self.unseen_above)
+
+    @property
+    def margins(self) -> tuple[float, float]:
+        """How far the 95% interval reaches below and above the value."""
+        return Z_95 * math.hypot(self.seen, self.unseen_below), Z_95 * self.std_error
+
+    def growth_to(self, margin: float) -> float:
+        """Return by what factor the trials must grow for the interval to be `margin` wide each way."""
+        if Z_95 * self.std_error <= margin:
+            return 1.0
+        if not margin > 1e-100 * self.std_error:
+            return math.inf
+        seen, unseen = (Z_95 * self.seen / margin) ** 2, Z_95 * self.unseen_above / margin
+        return seen / 2 + math.hypot(seen / 2, unseen)
+
+
+def summarize(strata: Sequence[Stratum], tallies: Sequence[Tally]) -> Summary:
+    seen, above, below = [], [], []
+    for stratum, tally in zip(strata, tallies, strict=True):
+        if not tally.trials:
+            above.append(stratum.bound / Z_95)
+            continue
+        phantoms = math.sqrt(PHANTOM_TRIALS) / tally.trials
+        seen.append(tally.scatter / math.sqrt(tally.trials * max(tally.trials - 1, 1)))
+        above.append(phantoms * max(stratum.surprise, tally.peak or stratum.ceiling))
+        below.append(phantoms * tally.mean)
+    value = math.fsum(tally.mean for tally in tallies)
+    complement = 1 - value
+    if len(tallies) == 1 and tallies[0].trials:  # a count of states is complemented exactly
+        complement = (tallies[0].trials - tallies[0].total) / tallies[0].trials
+    return Summary(
+        min(value, 1.0), max(complement, 0.0), math.hypot(*seen), math.hypot(*above), math.hypot(*below)
+    )
