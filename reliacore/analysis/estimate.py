@@ -10,6 +10,7 @@ from reliacore._core.progress import ProgressOption
 from reliacore._core.result import Result
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
+from reliacore.network.reduce import reduce_question
 from reliacore.sampling.default import default_plan
 from reliacore.sampling.paper import ESTIMATORS, likeliest_cut_chance, paper_plan
 from reliacore.sampling.plan import Plan
@@ -139,7 +140,7 @@ def _checked_biased_q(biased_q: float, estimator: str) -> float:
 
 
 def _estimate_by_default(question: Question, goal: Goal, runner: Runner) -> Result:
-    (p, q), blocks = (1.0, 0.0), [question]
+    (p, q), blocks = reduce_question(question, runner.budget)
     plan = Plan("reductions", [], of_working=False)
     if blocks and p:
         plan = default_plan(build_system(blocks), q / p, runner, insist_on_r=goal.insist_on_r)
@@ -156,6 +157,8 @@ def _estimate_by_name(
     low, high = result.interval
     if high >= certain * (1 - 1e-9):
         return result
-    warning = f"this estimate is too low: one cut alone fails with probability {certain:.3g}; use estimator='auto'"
+    warning = (
+        f"this estimate is too low: one cut alone fails with probability {certain:.3g}; use estimator='auto'"
+    )
     note = "; ".join(filter(None, [result.note, warning]))
     return replace(result, interval=(low, 1.0), converged=False, note=note)

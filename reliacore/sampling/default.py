@@ -101,7 +101,9 @@ def _allot(options: Sequence[_Option], error: float) -> list[Stratum]:
         for option, root in zip(options, roots, strict=True)
     ]
     trials = max((count * option.states for option, count in zip(options, counts, strict=True)), default=1)
-    return [option.stratum._replace(rate=count / trials) for option, count in zip(options, counts, strict=True)]
+    return [
+        option.stratum._replace(rate=count / trials) for option, count in zip(options, counts, strict=True)
+    ]
 
 
 def _likely_cuts(system: System, known: float, runner: Runner) -> tuple[Cuts, float]:
@@ -145,7 +147,9 @@ def _likely_cuts(system: System, known: float, runner: Runner) -> tuple[Cuts, fl
 def _tilting(system: System, cuts: Cuts, mean: float) -> _Option:
     bias, bound = tilted_bias(system, cuts.floor)
     stratum = Stratum(state_sampler(system, cuts, bias, False), bound, bound=bound)
-    return _Option("crude" if bound == 1 else "tilting", stratum, math.sqrt(min(mean, bound)) * math.sqrt(bound))
+    return _Option(
+        "crude" if bound == 1 else "tilting", stratum, math.sqrt(min(mean, bound)) * math.sqrt(bound)
+    )
 
 
 def _state_variance(levels: float, share: float) -> float:

@@ -40,7 +40,9 @@ def paper_plan(name: str, system: System, target: str | None, biased_q: float | 
     trial, biased, only_target = ESTIMATORS[name]
     if target is not None and only_target not in (None, target):
         other = "cut_importance" if trial == "cuts" else "path_importance"
-        raise InputError(f"{name!r} estimates only the {only_target}: for the {target}, use {other!r} or 'auto'")
+        raise InputError(
+            f"{name!r} estimates only the {only_target}: for the {target}, use {other!r} or 'auto'"
+        )
     if trial != "states" and len(system.group_elements):
         raise InputError(
             f"{name!r} needs parts that fail independently, and this network has risk groups: "

@@ -68,7 +68,9 @@ def run_plan(plan: Plan, factor: tuple[float, float], goal: Goal, runner: Runner
         done = _progress(plan, tallies, trials)
         if done < trials:
             if not any(tally.trials for tally in tallies):
-                raise budget.limit_error(f"not one trial was done in the time limit of {budget.time_limit:g} s")
+                raise budget.limit_error(
+                    f"not one trial was done in the time limit of {budget.time_limit:g} s"
+                )
             done = max(min(int(tally.trials / s.rate) for s, tally in zip(strata, tallies, strict=True)), 1)
             limit = f"the time limit of {budget.time_limit:g} s"
             return _result(estimate, min(done, trials), runner, _shortfall(estimate, goal, needed, limit))
@@ -88,7 +90,9 @@ def run_plan(plan: Plan, factor: tuple[float, float], goal: Goal, runner: Runner
 
 def _progress(plan: Plan, tallies: list[Tally], trials: int) -> float:
     """How many of a round's `trials` every stratum has done."""
-    return trials * min(tally.trials / s.samples(trials) for s, tally in zip(plan.strata, tallies, strict=True))
+    return trials * min(
+        tally.trials / s.samples(trials) for s, tally in zip(plan.strata, tallies, strict=True)
+    )
 
 
 def _spent(runner: Runner) -> float:

@@ -80,7 +80,10 @@ def _piece(question: Question) -> _Piece:
     node_element[fragile] = links + np.arange(len(fragile))
     proper = np.flatnonzero(question.tails != question.heads)
     tails, heads = question.tails[proper], question.heads[proper]
-    arcs = [np.array([exits[tails], heads, proper]), np.array([fragile, exits[fragile], node_element[fragile]])]
+    arcs = [
+        np.array([exits[tails], heads, proper]),
+        np.array([fragile, exits[fragile], node_element[fragile]]),
+    ]
     if not question.directed:
         arcs.append(np.array([exits[heads], tails, proper]))
     p, q = [question.link_p, question.node_p[fragile]], [question.link_q, question.node_q[fragile]]
@@ -131,7 +134,9 @@ def build_system(questions: Sequence[Question]) -> System:
         group_count += len(question.groups.q)
 
     tails, heads, elements = np.hstack(arcs)
-    ranks, _, _ = breadth_first(sorted_arcs(vertex_count, tails, heads, elements), np.zeros(1, dtype=np.int32))
+    ranks, _, _ = breadth_first(
+        sorted_arcs(vertex_count, tails, heads, elements), np.zeros(1, dtype=np.int32)
+    )
     holders, held = np.hstack(members)
     holdings = sorted_arcs(group_count, holders, held, held)
     return System(
