@@ -87,6 +87,11 @@ cdef class Budget:
             self.known_memory_limit = available_bytes() // 2
         return self.known_memory_limit
 
+    def part(self, time_limit, str advice=""):
+        """A budget for an attempt that may fail, with its own clock and this one's memory limit and progress."""
+        report = False if self.report is None else self.advance
+        return Budget(time_limit, self.known_memory_limit, report, advice)
+
     @property
     def elapsed(self):
         return now() - self.started

@@ -1,0 +1,182 @@
+# The recursion over subsets of nodes, for small dense undirected blocks: 3**n / 4 terms for n nodes.
+#
+# joined[S] is the probability that the links inside S connect it. Take away the highest node v of S.
+# The lowest node then lies in some component T, which needs a link to v and has none to the rest:
+#     joined[S] = sum over T of joined[T] * P(v touches T) * P(no link from T to S - T - v) * joined[S - T]
+# Unlike the usual recursion, this never subtracts.
+from libc.math cimport INFINITY, pow
+from libc.stdint cimport uint32_t
+
+from reliacore._core.buffer cimport Buffer
+from reliacore._core.platform cimport count_bits, highest_bit, lowest_bit
+from reliacore._core.team cimport Team, next_ticket, run_team
+from reliacore._core.types cimport either
+
+cdef enum:
+    MAX_SUBSET_NODES = 26
+    MAX_SUBSET_GROUPS = 20
+    SETS_PER_TICKET = 64
+
+ctypedef uint32_t NodeSet
+
+
+cdef cppclass Subsets:
+    int node_count
+    vector[Chance] between  # by pair of nodes: some link between them works
+    Buffer[double] joined
+    Buffer[double] apart  # by set: no link works between its highest node and the others
+    Buffer[double] attached  # by set T, for the current v: joined[T] * P(v touches T)
+    int top  # v
+    int size  # of S - v
+
+
+cdef double subset_cost(const Graph& graph) noexcept nogil:
+    """In the planner's unit."""
+    if graph.directed or graph.node_count > MAX_SUBSET_NODES or graph.groups.size() > MAX_SUBSET_GROUPS:
+        return INFINITY
+    cdef double count = graph.node_count
+    return (0.1 * pow(3, count) + 0.5 * count * pow(2, count) + graph.links.size()) * pow(2, graph.groups.size())
+
+
+cdef double joined_with_top(const Subsets* work, NodeSet below, double* no_link, NodeSet* parts) noexcept nogil:
+    """One term for each T. The splits of `below` are listed by doubling, one node at a time."""
+    cdef NodeSet node, seen = below & (0 - below), remaining = below ^ seen
+    cdef const double* apart = work.apart.data
+    cdef const double* joined = work.joined.data + (<NodeSet>1 << work.top)
+    cdef size_t index, count = 1
+    cdef double total = 0
+    no_link[0] = 1
+    parts[0] = seen
+    while remaining:
+        node = remaining & (0 - remaining)
+        remaining ^= node
+        for index in range(count):
+            no_link[count + index] = no_link[index] * apart[node | (seen ^ parts[index])]
+            no_link[index] *= apart[node | parts[index]]
+            parts[count + index] = parts[index] | node
+        seen |= node
+        count *= 2
+    for index in range(count):
+        total += no_link[index] * work.attached.data[parts[index]] * joined[below ^ parts[index]]
+    return total
+
+
+cdef int work_on_sets(void* context, Team* team, int worker, Budget budget) except -1 nogil:
+    """Sets of one size depend only on smaller ones, so workers can take them in any order."""
+    cdef Subsets* work = <Subsets*>context
+    cdef Buffer[double] no_link
+    cdef Buffer[NodeSet] parts
+    cdef NodeSet below, top = <NodeSet>1 << work.top
+    cdef size_t first = next_ticket(team) * SETS_PER_TICKET, terms = 0
+    no_link.resize(&budget.ledger, <size_t>1 << (work.size - 1))
+    parts.resize(&budget.ledger, <size_t>1 << (work.size - 1))
+    while first < top:
+        for below in range(<NodeSet>first, min(<NodeSet>first + SETS_PER_TICKET, top)):
+            if count_bits(below) == work.size:
+                work.joined.data[top | below] = joined_with_top(work, below, no_link.data, parts.data)
+                terms += no_link.size
+                if terms > 1 << 16:
+                    terms = 0
+                    budget.poll()
+        first = next_ticket(team) * SETS_PER_TICKET
+    return 0
+
+
+cdef int fill_joined(Subsets* work, Run* run, double cost, Budget budget) except -1 nogil:
+    cdef NodeSet below, top, lowest
+    cdef Chance link
+    cdef int node, size
+    cdef double* touches = work.attached.data
+    for node in range(work.node_count):
+        work.top = node
+        top = <NodeSet>1 << node
+        work.joined.data[top] = work.apart.data[top] = 1
+        touches[0] = 0
+        for below in range(1, top):
+            lowest = below & (0 - below)
+            link = work.between[node * work.node_count + lowest_bit(below)]
+            touches[below] = link.p + link.q * touches[below ^ lowest]
+            work.apart.data[top | below] = link.q * work.apart.data[top | below ^ lowest]
+            if below & 0xFFFFF == 0:
+                budget.poll()
+        for below in range(1, top):
+            touches[below] *= work.joined.data[below]
+        for size in range(1, node + 1):
+            work.size = size
+            run_team(work_on_sets, work, run.threads if node > 12 else 1, budget)
+            if node > 8:
+                budget.fraction = (
+                    run.planned_done + cost * pow(3, node - work.node_count) * (1 + 2.0 * size / node)
+                ) / run.planned_cost
+                budget.poll()
+    return 0
+
+
+cdef int sum_components(const Graph& graph, const Subsets* work, Budget budget, Chance* outcome) except -1 nogil:
+    """Sum over the component of one terminal. It holds all the others, or the block fails."""
+    cdef NodeSet component, members, terminals = 0
+    cdef Chance partial = Chance(0, 0)
+    cdef double weight, cut_off
+    cdef int node
+    for node in range(work.node_count):
+        terminals |= <NodeSet>graph.terminal[node] << node
+    outcome[0] = Chance(0, 0)
+    for component in range(<NodeSet>1 << work.node_count):
+        if component >> highest_bit(terminals) & 1:
+            weight = work.joined.data[component]
+            for node in range(work.node_count):
+                if component >> node & 1:
+                    weight *= graph.nodes[node].p
+                    continue
+                members = component & ((<NodeSet>1 << node) - 1)
+                cut_off = work.apart.data[members | <NodeSet>1 << node]
+                members ^= component
+                while members:
+                    cut_off *= work.between[node * work.node_count + lowest_bit(members)].q
+                    members &= members - 1
+                weight *= graph.nodes[node].q + graph.nodes[node].p * cut_off
+            if component & terminals == terminals:
+                partial.p += weight
+            else:
+                partial.q += weight
+        if component & 0xFFF == 0xFFF:  # summing in two stages also keeps the rounding small
+            outcome[0] = Chance(outcome.p + partial.p, outcome.q + partial.q)
+            partial = Chance(0, 0)
+            budget.poll()
+    outcome[0] = Chance(outcome.p + partial.p, outcome.q + partial.q)
+    return 0
+
+
+cdef int solve_by_subsets(const Graph& graph, Run* run, Budget budget) except -1 nogil:
+    """Risk groups are handled by solving once for each set of them that is down."""
+    cdef Subsets work
+    cdef vector[char] is_down
+    cdef int group, index, link, down, count = graph.node_count, cases = 1 << graph.groups.size()
+    cdef double weight, cost = subset_cost(graph) / cases
+    cdef Chance outcome
+    work.node_count = count
+    work.joined.resize(&budget.ledger, <size_t>1 << count)
+    work.apart.resize(&budget.ledger, <size_t>1 << count)
+    work.attached.resize(&budget.ledger, <size_t>1 << (count - 1))
+    work.joined.data[0] = 0
+    run.outcome = Chance(0, 0)
+    for down in range(cases):
+        weight = 1
+        is_down.assign(graph.links.size(), False)
+        for group in range(<int>graph.groups.size()):
+            weight *= graph.groups[group].q if down >> group & 1 else graph.groups[group].p
+            for index in range(graph.group_links.start[group], graph.group_links.start[group + 1]):
+                is_down[graph.group_links.items[index]] |= down >> group & 1
+        work.between.assign(count * count, Chance(0, 1))
+        for link in range(<int>graph.links.size()):
+            if not is_down[link]:
+                index = graph.tails[link] * count + graph.heads[link]
+                work.between[index] = either(work.between[index], graph.links[link])
+                work.between[graph.heads[link] * count + graph.tails[link]] = work.between[index]
+        fill_joined(&work, run, cost, budget)
+        sum_components(graph, &work, budget, &outcome)
+        run.outcome = Chance(run.outcome.p + weight * outcome.p, run.outcome.q + weight * outcome.q)
+        run.planned_done += cost
+        if down & 63 == 63:
+            budget.poll()
+    return 0

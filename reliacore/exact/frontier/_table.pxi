@@ -1,0 +1,189 @@
+# A table of states, split into shards by hash. A pass takes each shard in turn, while it is in the
+# cache: it absorbs the moves that the last step sent to it, and sends out those of the next step.
+#
+# Each worker has a run of consecutive shards, and its own mailbox for every destination. Reading
+# the mailboxes in order therefore gives the same order of moves for any number of workers.
+from libcpp.vector cimport vector
+
+from reliacore._core.budget cimport Budget
+from reliacore._core.team cimport Team, run_team
+from reliacore.exact.frontier.run cimport Run
+
+cdef enum:
+    MAX_SHARDS = 1024
+    SHARD_SHIFT = 52
+    STATES_BETWEEN_POLLS = 1 << 16
+
+
+cdef cppclass Mail:
+    vector[Buffer[Entry]] boxes  # by sender, then by destination
+    size_t senders
+    size_t destinations
+
+
+cdef cppclass Table:
+    vector[Shard] shards
+    Mail inbox
+    Mail outbox
+    size_t size  # after the last pass absorbed its moves
+
+
+cdef struct Pass:
+    Table* table
+    const Step* step  # NULL sends every state as it is
+    Chance chance
+    Mail* mail  # NULL only absorbs
+    bint by_slots  # routes states by `slots` alone
+    word_t slots
+    size_t* sizes  # by worker
+
+
+cdef int address_mail(Mail* mail, size_t senders, size_t destinations) except -1 nogil:
+    if senders != mail.senders or destinations != mail.destinations:
+        mail.boxes.clear()
+        mail.boxes.resize(senders * destinations)
+        mail.senders = senders
+        mail.destinations = destinations
+    return 0
+
+
+cdef size_t mail_for(const Mail* mail, size_t destination) noexcept nogil:
+    cdef size_t sender, total = 0
+    for sender in range(mail.senders):
+        total += mail.boxes[sender * mail.destinations + destination].size
+    return total
+
+
+cdef size_t mail_total(const Mail* mail) noexcept nogil:
+    cdef size_t box, total = 0
+    for box in range(mail.boxes.size()):
+        total += mail.boxes[box].size
+    return total
+
+
+cdef void open_table(Table* table) noexcept nogil:
+    table.inbox.senders = table.inbox.destinations = table.outbox.senders = table.outbox.destinations = 0
+    table.size = 0
+
+
+cdef int receive(Shard* shard, Mail* mail, size_t destination, Ledger* ledger) except -1 nogil:
+    cdef Buffer[Entry]* box
+    cdef size_t sender
+    if shard.entries.size == 0 and mail.senders:
+        build_index(shard, mail_for(mail, destination) // 2, ledger)
+    for sender in range(mail.senders):
+        box = &mail.boxes[sender * mail.destinations + destination]
+        absorb(shard, box.data, box.size, ledger)
+        box.size = 0
+    return 0
+
+
+cdef inline int post(const Pass* task, Buffer[Entry]* boxes, const Entry* moves, size_t count, Ledger* ledger) except -1 nogil:
+    cdef size_t move, mask = task.mail.destinations - 1
+    cdef word_t hashed
+    cdef Buffer[Entry]* box
+    for move in range(count):
+        hashed = hash_on(moves[move].state, task.slots) if task.by_slots else hash_of(moves[move].state)
+        box = &boxes[(hashed >> SHARD_SHIFT) & mask]
+        if box.size == box.capacity:
+            box.reserve(ledger, box.size + box.size // 3 + 64)
+        box.data[box.size] = moves[move]
+        prefetch(&box.data[min(box.size + 8, box.capacity)])
+        box.size += 1
+    return 0
+
+
+cdef int send(const Pass* task, Shard* shard, Buffer[Entry]* boxes, Budget budget) except -1 nogil:
+    cdef Entry moves[BATCH + 1]
+    cdef size_t start = 0, batch, made, size = shard.entries.size
+    cdef Ledger* ledger = &budget.ledger
+    while start < size:
+        batch = min(size - start, <size_t>BATCH)
+        if task.step == NULL:
+            post(task, boxes, shard.entries.data + start, batch, ledger)
+        elif task.mail.destinations == 1:
+            made = boxes.size
+            boxes.resize(ledger, made + batch + 1)
+            boxes.size = made + make_moves(shard.entries.data + start, batch, task.step[0], task.chance, boxes.data + made)
+        else:
+            made = make_moves(shard.entries.data + start, batch, task.step[0], task.chance, moves)
+            post(task, boxes, moves, made, ledger)
+        start += batch
+        if start % STATES_BETWEEN_POLLS == 0:
+            budget.poll()
+    if not keeps_states(task.step, task.chance):
+        empty_shard(shard)
+    return 0
+
+
+cdef int work_on_pass(void* context, Team* team, int worker, Budget budget) except -1 nogil:
+    cdef Pass* task = <Pass*>context
+    cdef size_t number, size = 0, count = task.table.shards.size()
+    cdef Shard* shard
+    for number in range(count * worker // team.size, count * (worker + 1) // team.size):
+        shard = &task.table.shards[number]
+        receive(shard, &task.table.inbox, number, &budget.ledger)
+        size += shard.entries.size
+        if task.mail != NULL:
+            send(task, shard, &task.mail.boxes[worker * task.mail.destinations], budget)
+        if count > 1:
+            budget.poll()
+    task.sizes[worker] = size
+    return 0
+
+
+cdef int run_pass(Pass task, size_t destinations, Run* run, Budget budget) except -1 nogil:
+    cdef size_t sizes[MAX_SHARDS]
+    cdef int worker, workers = <int>max(min(<size_t>run.threads, task.table.shards.size() // 2), <size_t>1)
+    memset(sizes, 0, workers * sizeof(size_t))
+    task.sizes = sizes
+    if task.mail != NULL:
+        address_mail(task.mail, workers, destinations)
+    run_team(work_on_pass, &task, workers, budget)
+    task.table.size = 0
+    for worker in range(workers):
+        task.table.size += sizes[worker]
+    run.peak_states = max(run.peak_states, <double>task.table.size)
+    return 0
+
+
+cdef size_t shards_for(double states, const Run* run) noexcept nogil:
+    cdef size_t shards = 1
+    while shards < MAX_SHARDS and states > <double>shards * run.shard_states:
+        shards *= 2
+    return shards
+
+
+cdef int exchange(Table* table, const Step* step, Chance chance, size_t shards, Run* run, Budget budget) except -1 nogil:
+    """Run one step. Only a step that keeps no states can change the number of shards."""
+    run_pass(Pass(table, step, chance, &table.outbox, False, 0, NULL), shards, run, budget)
+    table.inbox.boxes.swap(table.outbox.boxes)
+    table.inbox.senders, table.outbox.senders = table.outbox.senders, table.inbox.senders
+    table.inbox.destinations, table.outbox.destinations = table.outbox.destinations, table.inbox.destinations
+    if shards != table.shards.size():
+        table.shards.clear()
+        table.shards.resize(shards)
+        address_mail(&table.outbox, 0, 0)
+    return 0
+
+
+cdef int settle(Table* table, Run* run, Budget budget) except -1 nogil:
+    """Absorb the moves that are on their way."""
+    return run_pass(Pass(table, NULL, Chance(1, 0), NULL, False, 0, NULL), 0, run, budget)
+
+
+cdef size_t fitting_shards(const Table* table, double states, const Run* run) noexcept nogil:
+    """The present number of shards, unless it is far from the best."""
+    cdef size_t best = shards_for(states, run), present = table.shards.size()
+    if best > 2 * present:
+        return best
+    return present if present <= 4 * best else best
+
+
+cdef int advance(Table* table, const Step* step, Chance chance, Run* run, Budget budget) except -1 nogil:
+    cdef size_t shards = fitting_shards(table, table.size, run)
+    if shards != table.shards.size() and keeps_states(step, chance):
+        exchange(table, NULL, chance, shards, run, budget)
+    exchange(table, step, chance, shards, run, budget)
+    run.transitions += table.size
+    return 0

@@ -1,0 +1,86 @@
+# States of an undirected all-terminal block without guards: which slots are connected, in one word.
+#
+# Every kind of state offers these functions, and the engine knows nothing else about it.
+from reliacore._core.platform cimport lowest_bit
+from reliacore._core.types cimport word_t
+from reliacore.exact.frontier.partitions cimport (
+    all_apart, companions_of, first_slot, followers_of, leader_of, merge_parts, restricted, scramble, split_off,
+)
+
+ctypedef word_t State
+
+
+cdef inline State blank_state() noexcept nogil:
+    return all_apart()
+
+
+cdef inline State failed_state() noexcept nogil:
+    """It has no guards down. Merging leaves this word as it is."""
+    return ~<word_t>0
+
+
+cdef inline bint same(State a, State b) noexcept nogil:
+    return a == b
+
+
+cdef inline word_t hash_of(State state) noexcept nogil:
+    return scramble(state)
+
+
+cdef inline word_t hash_on(State state, word_t slots) noexcept nogil:
+    """A hash of what the state says about some slots only."""
+    return scramble(restricted(state, slots))
+
+
+cdef inline word_t guards_down(State _state) noexcept nogil:
+    return 0
+
+
+cdef inline State with_guards_down(State state, word_t _guards) noexcept nogil:
+    return state
+
+
+cdef inline State add_terminal(State state, int _slot) noexcept nogil:
+    return state
+
+
+cdef inline State add_source(State state, int _slot) noexcept nogil:
+    return state
+
+
+cdef inline State connect(State state, int tail, int head) noexcept nogil:
+    return merge_parts(state, leader_of(state, tail), leader_of(state, head))
+
+
+cdef inline State forget(State state, int slot, bint last) noexcept nogil:
+    """Free the slot. A node that leaves with no companion is cut off, unless it is the last of all."""
+    cdef word_t companions = companions_of(state, slot)
+    cdef word_t fails = (companions == 0) | (state == failed_state())
+    return state if last else split_off(state, slot, companions) | (0 - fails)
+
+
+cdef inline State combine(State state, State other) noexcept nogil:
+    """The state of the union of two disjoint sets of links. Guards that are down in either stay down."""
+    if other == failed_state():
+        return other
+    cdef word_t followers = followers_of(other)
+    cdef int slot
+    while followers:
+        slot = lowest_bit(followers) >> 2
+        followers &= followers - 1
+        state = connect(state, slot, <int>leader_of(other, slot))
+    return state
+
+
+cdef inline State peel(State* state, int slot) noexcept nogil:
+    """Take out all that the state says about one slot, so that combining the two gives it back."""
+    if state[0] == failed_state():
+        return state[0]
+    cdef word_t companions = companions_of(state[0], slot)
+    state[0] = split_off(state[0], slot, companions)
+    return connect(blank_state(), slot, <int>first_slot(companions)) if companions else blank_state()
+
+
+cdef inline int verdict(State state) noexcept nogil:
+    """At the end of the plan: 1 if the block works, 0 if it fails, -1 if the state could not be held."""
+    return state != failed_state()

@@ -1,0 +1,1 @@
+include "_entry_points.pxi"

@@ -1,0 +1,14 @@
+# What the engine needs beside the plan, and what it reports.
+from reliacore._core.types cimport Chance
+
+
+cdef struct Run:
+    int threads
+    int shard_states  # tables are split into shards of about this many states
+    double max_cost  # the run gives up once it foresees more transitions than this
+    double planned_cost  # of all blocks
+    double planned_done
+    double transitions
+    double peak_states
+    bint gave_up
+    Chance outcome

@@ -1,0 +1,1 @@
+"""Decides in which order links are added, nodes forgotten and branches joined."""
