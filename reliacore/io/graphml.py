@@ -30,7 +30,9 @@ class _Reader(XmlReader):
         if tag == "data":
             self._attribute = self._names.get(attributes["key"]) or attributes["key"]
         elif "data" in self.path:  # the elements of other programs
-            if tag == "Geometry" and self._record is not None and "node" in self.path:
+            if self.path[-1] == "NodeLabel":  # its text comes before its children
+                self.closed("NodeLabel", self.characters)
+            elif tag == "Geometry" and self._record is not None and "node" in self.path:
                 self._record.setdefault("x", attributes["x"])
                 self._record.setdefault("y", attributes["y"])
         elif tag == "edge":

@@ -120,8 +120,7 @@ def _filled_rows(sheet: Any, name: str) -> list[Row]:
         cell_count += len(row)
         if number > MAX_ROWS or cell_count > MAX_CELLS:
             raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells a sheet")
-        cells = ["" if cell.value is None else _text(cell) for cell in row]
-        if any(cells):
+        if row and any(cells := ["" if cell.value is None else _text(cell) for cell in row]):
             rows.append((number, cells))
     return rows
 

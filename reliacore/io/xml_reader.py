@@ -39,6 +39,11 @@ class XmlReader:
     def line(self) -> int:
         return self._parser.CurrentLineNumber + self._lines_before
 
+    @property
+    def characters(self) -> str:
+        """The text since the last tag."""
+        return "".join(self._characters)
+
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._text.name}, line {self.line}: {cause}")
 
@@ -62,12 +67,12 @@ class XmlReader:
             tag = tag.rpartition(":")[2]
         if len(self.path) >= MAX_DEPTH:
             raise self.error(f"elements are nested deeper than the limit of {MAX_DEPTH}")
-        self._characters.clear()
         try:
             self.opened(tag, attributes)
         except KeyError as missing:
             raise self.error(f"this <{tag}> has no {missing.args[0]}") from None
         self.path.append(tag)
+        self._characters.clear()
 
     def _end(self, tag: str) -> None:
         self.closed(self.path.pop(), "".join(self._characters))

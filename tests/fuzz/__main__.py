@@ -1,0 +1,83 @@
+"""Runs each target under atheris, in a process of its own."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from tests.fuzz import all_targets
+
+
+def fuzz(name, seconds, folder):
+    """Never returns: libFuzzer ends the process."""
+    import atheris
+
+    with atheris.instrument_imports(include=["reliacore"], enable_loader_override=False):
+        target = all_targets()[name]
+    corpus = folder / name
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(target.seed_bytes()):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    words = folder / f"{name}.dict"
+    entries = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in ("\n", *target.words))
+    words.write_text("".join(f'"{entry}"\n' for entry in entries))
+    warnings.simplefilter("error", RuntimeWarning)
+    flags = [
+        f"-max_total_time={seconds}",
+        f"-dict={words}",
+        f"-artifact_prefix={folder / name}-",
+        "-timeout=60",
+    ]
+    scratch = Path(tempfile.mkdtemp(prefix="scratch-", dir=folder))
+    atheris.Setup([name, *flags, "-max_len=8192", str(corpus)], lambda data: target.try_input(data, scratch))
+    atheris.Fuzz()
+
+
+def run(name, seconds, folder):
+    command = [
+        sys.executable,
+        "-m",
+        "tests.fuzz",
+        "--here",
+        name,
+        f"--seconds={seconds}",
+        f"--folder={folder}",
+    ]
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    )
+    lines = done.stdout.splitlines()
+    details = (
+        "\n".join(line for line in lines[-60:] if not line.startswith("#")) if done.returncode else lines[-1]
+    )
+    print(f"{name}: {'FAILED' if done.returncode else 'clean'}. {details}", flush=True)
+    return done.returncode
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.fuzz", description="Fuzz the parsers.")
+    parser.add_argument("names", nargs="*", help="targets to run (default: all)")
+    parser.add_argument("--seconds", type=int, default=60, help="for each target")
+    parser.add_argument("--jobs", type=int, default=1, help="targets to run at once")
+    parser.add_argument(
+        "--folder", type=Path, default=Path("build/fuzz"), help="for the corpus and the findings"
+    )
+    parser.add_argument("--here", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.here:
+        fuzz(options.here, options.seconds, options.folder)
+    known = all_targets()
+    if not set(options.names) <= set(known):
+        parser.error(f"the targets are {', '.join(known)}")
+    with ThreadPoolExecutor(options.jobs) as pool:
+        statuses = list(
+            pool.map(lambda name: run(name, options.seconds, options.folder), options.names or known)
+        )
+    sys.exit(any(statuses))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,180 @@
+"""Targets for text decoding, numerals, tables and the network formats."""
+
+import contextlib
+import io
+import zipfile
+from pathlib import Path
+
+from reliacore import InputError
+from reliacore.io import numerals
+from reliacore.io.networks import load_network, read_network, write_network
+from reliacore.io.table import read_table
+from reliacore.io.text import decode
+from tests.fuzz import Target
+from tests.io import samples
+
+TABLE_WORDS = [
+    "from",
+    "to",
+    "availability",
+    "unavailability",
+    "mtbf",
+    "mttr",
+    "length",
+    "srlg",
+    "name",
+    "probability",
+]
+TABLE_WORDS += [
+    " (%)",
+    " (days)",
+    "99,9%",
+    "1.234",
+    "1e308",
+    "1e-320",
+    "inf",
+    '"',
+    "#",
+    ";",
+    "\t",
+    "sep=;\n",
+    "'=",
+]
+GRAPH_WORDS = [
+    "availability",
+    "mtbf",
+    "mttr",
+    "length",
+    "label",
+    "srlg",
+    "longitude",
+    "latitude",
+    "pos",
+    "1e308",
+    "inf",
+]
+LINKS = "name,from,to,p,srlg\nL1,A,B,0.9,duct\nL2,B,C,0.9,\n"
+
+_MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+_RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+_WORKBOOK = {
+    "[Content_Types].xml": '<Types><Override PartName="/xl/workbook.xml" ContentType="application/'
+    'vnd.openxmlformats-officedocument.spreadsheetml.sheet.main+xml"/></Types>',
+    "xl/workbook.xml": f'<workbook xmlns="{_MAIN}" xmlns:r="{_RELATIONS}"><sheets>'
+    '<sheet name="Links" sheetId="1" r:id="s"/></sheets></workbook>',
+    "xl/_rels/workbook.xml.rels": f'<Relationships><Relationship Id="s" Type="{_RELATIONS}/worksheet" '
+    'Target="sheet.xml"/></Relationships>',
+}
+_TEXT_CELL = '<c t="inlineStr"><is><t>{}</t></is></c>'
+SHEET_ROWS = f"<row>{''.join(map(_TEXT_CELL.format, ('from', 'to', 'p')))}</row>"
+SHEET_ROWS += f'<row r="3">{_TEXT_CELL.format("A")}<c r="B3"><v>7</v></c><c><v>0.5</v></c></row>'
+
+
+def saved(data, path):
+    path.write_bytes(data)
+    return path
+
+
+def network_file(suffix):
+    """Read with each kind of option. Whatever is read must also survive being saved."""
+
+    def parse(data, folder):
+        path = saved(data, folder / f"input{suffix}")
+        for options in ({}, {"p": 0.5, "group_q": 0.5}, {"cuts_per_km_year": 0.01, "mttr": 4}):
+            with contextlib.suppress(InputError):
+                return check_saving(load_network(path, **options)[0], folder)
+        return load_network(path, q=0.5)
+
+    return parse
+
+
+def check_saving(network, folder):
+    write_network(network, folder / "saved.json")
+    try:
+        again = read_network(folder / "saved.json")
+    except InputError as error:
+        raise AssertionError(f"a saved network does not open: {error}") from None
+    assert (again.links, again.q.tolist()) == (network.links, network.q.tolist())
+    assert ((network.p + network.q - 1) ** 2 < 1e-30).all()
+
+
+def side_table(keyword):
+    def parse(data, folder):
+        options = {"group_q": 0.5} if keyword == "nodes" else {}
+        path = saved(LINKS.encode(), folder / "links.csv")
+        check_saving(load_network(path, **{keyword: saved(data, folder / "side.csv")}, **options)[0], folder)
+
+    return parse
+
+
+def workbook(rows):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, content in _WORKBOOK.items():
+            archive.writestr(name, content)
+        start = f'<worksheet xmlns="{_MAIN}"><sheetData>'.encode()
+        archive.writestr("xl/sheet.xml", start + rows + b"</sheetData></worksheet>")
+    return stream.getvalue()
+
+
+def parse_workbook(data, folder):
+    """Changed bytes rarely pass a zip's checksums, so most inputs become the rows of a sound workbook."""
+    load_network(saved(data if data.startswith(b"PK") else workbook(data), folder / "input.xlsx"))
+
+
+def parse_grid(data, folder):
+    table = read_table(saved(data, folder / "grid.csv"), {})
+    for column in range(len(table.cells)):
+        with contextlib.suppress(InputError):
+            values, complements = table.probabilities(column, empty=0)
+            assert (abs(values + complements - 1) < 1e-15).all()
+        table.numbers(column, empty=0, infinite=True, units=numerals.HOURS)
+
+
+TARGETS = {
+    "text": Target(
+        lambda data, folder: decode(data, "input"),
+        ["a,b\r\n".encode("utf-16"), "서울,부산".encode("cp949"), "Köln".encode("cp1252")],
+        ['<?xml version="1.0" encoding="', "utf-7", "idna", "punycode", "unicode_escape", "hex", "undefined"],
+    ),
+    "grid": Target(parse_grid, ["0;1.234,5;3 h\n0,9;1e-3;inf\n"], TABLE_WORDS),
+    "links": Target(
+        network_file(".csv"),
+        [
+            'Title\nfrom;to;availability;MTBF (h);MTTR;km;srlg\n"A";B;99,9%;999;1;1.234;\n# note\nB;C;0,5;;;2;\n',
+            LINKS,
+            'a b 0.9\nb "c d" 0.5 # note\n',
+        ],
+        TABLE_WORDS,
+    ),
+    "nodes": Target(
+        side_table("nodes"),
+        [
+            "id,name,p,lon,lat,srlg\nA,x,0.9,1,2,duct\nB,x,1,3,4,\n",
+            "node;mtbf;mttr;x (km);y (km)\nC;9;1;0;0\n",
+        ],
+        [*TABLE_WORDS, "node", "label", "pos"],
+    ),
+    "groups": Target(
+        side_table("risk_groups"),
+        ["group,q,links,nodes,from,to\nduct,0.1,L1;L2,A,,\nduct,,,,B,C\n", "srlg\tmtbf\tmttr\nduct\t9\t1\n"],
+        TABLE_WORDS,
+    ),
+    "xlsx": Target(
+        parse_workbook,
+        [SHEET_ROWS, workbook(SHEET_ROWS.encode())],
+        [' t="b"', ' t="d"', ' s="1"', "<f>1</f>"],
+    ),
+    "edge_list": Target(
+        network_file(".txt"), ["a b {'p': 0.5, 'srlg': 'x'}\nb c {'p': np.float64(1.0)}\n"], GRAPH_WORDS
+    ),
+    "gml": Target(network_file(".gml"), [samples.GML], [*GRAPH_WORDS, "node [", "edge [", "&#"]),
+    "graphml": Target(network_file(".graphml"), [samples.GRAPHML], [*GRAPH_WORDS, "<data key=", "<default>"]),
+    "json": Target(
+        network_file(".json"),
+        [samples.NODE_LINK, (Path(samples.__file__).with_name("version_1.json")).read_bytes()],
+        [*GRAPH_WORDS, "null", "true", "NaN", "[]", "{}", "\\ud800"],
+    ),
+    "sndlib": Target(network_file(".txt"), [samples.SNDLIB], ["NODES (", "LINKS (", "nan", "1e308"]),
+    "sndlib_xml": Target(network_file(".xml"), [samples.SNDLIB_XML], ["<node id=", "<link>", "<x>", "</x>"]),
+}

@@ -1,0 +1,128 @@
+import json
+import random
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import reliacore as rc
+
+VERSION_1 = Path(__file__).with_name("version_1.json")  # frozen: users hold such files, so never edit it
+ARRAYS = ("p", "q", "mtbf", "mttr", "node_p", "node_q", "node_mtbf", "node_mttr")
+NAMES = [
+    "a",
+    " a ",
+    "",
+    "007",
+    7,
+    "7",
+    -1.5,
+    (0, 1),
+    ("a", (None,)),
+    True,
+    '"\\\n\0',
+    "서울",
+    "\ud800",
+    10**30,
+]
+
+
+def contents(net):
+    arrays = [None if getattr(net, name) is None else getattr(net, name).tolist() for name in ARRAYS]
+    return repr(
+        [net.nodes, net.links, net.directed, net.link_names, dict(net.positions), net.risk_groups, arrays]
+    )
+
+
+def test_version_1_opens():
+    expected = rc.Network(
+        [("007", 7), ("007", 7), (7, (0, 1))],
+        q=[1e-20, 0.1, 1],
+        nodes=["007", 7, (0, 1), "서울"],
+        node_mtbf={"007": 3},
+        node_mttr={"007": 1},
+        risk_groups=[
+            rc.RiskGroup(mtbf=7, mttr=1, links=[0, 2], nodes=[(0, 1)], name="flood"),
+            rc.RiskGroup(q=1e-30, links=[1]),
+        ],
+        directed=True,
+        link_names=["a", "b", ""],
+        positions={"007": (126.98, 37.57)},
+    )
+    assert contents(rc.read_network(VERSION_1)) == contents(expected)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_nothing_is_lost(tmp_path, seed):
+    draw = random.Random(seed)
+
+    def chances(prefix, shape):
+        def values(choices):
+            return shape(lambda: draw.choice(choices) * draw.choice([1, draw.random()]))
+
+        kind = draw.choice(["p", "q", "times"])
+        if kind == "times":
+            return {prefix + "mtbf": values([1.0, 1e9, np.inf]), prefix + "mttr": values([0.0, 4.0])}
+        return {prefix + kind: values([0.0, 1.0, 1e-20, 1e-300])}
+
+    nodes = draw.sample(NAMES, draw.randint(1, len(NAMES)))
+    links = [(draw.choice(nodes), draw.choice(nodes)) for _ in range(draw.randint(1, 9))]
+    net = rc.Network(
+        links,
+        nodes=nodes,
+        **chances("", lambda value: [value() for _ in links]),
+        **(chances("node_", lambda value: {node: value() for node in nodes[:3]}) if seed % 2 else {}),
+        risk_groups=[
+            rc.RiskGroup(**chances("", lambda value: value()), links=[0, 0], nodes=nodes[:2], name=name)
+            for name in ["x", None, " x"][: seed % 4]
+        ],
+        directed=seed % 3 == 0,
+        link_names=[str(draw.choice(NAMES)) for _ in links] if seed % 5 else None,
+        positions={node: (draw.uniform(-1e3, 1e3), 1e-7) for node in nodes[: seed % 7]},
+    )
+    rc.write_network(net, tmp_path / "net.json")
+    assert contents(rc.read_network(tmp_path / "net.json")) == contents(net)
+    json.loads((tmp_path / "net.json").read_bytes(), parse_constant=pytest.fail)
+
+
+def test_times_that_only_some_links_have_survive(saved, tmp_path):
+    net = rc.read_network(saved("from,to,p,mtbf,mttr\nA,B,0.9,,\nB,C,,7,1\nC,A,0.99,,3\n"))
+    rc.write_network(net, tmp_path / "net.json")
+    assert contents(rc.read_network(tmp_path / "net.json")) == contents(net)
+
+
+def test_networkx_reads_the_file():
+    document = json.loads(VERSION_1.read_bytes())
+    graph = nx.node_link_graph({**document, "links": document["edges"]})  # older releases look for "links"
+    assert graph.number_of_edges("007", 7) == 2
+
+
+def test_keywords_replace_what_was_saved():
+    net = rc.read_network(VERSION_1, p=0.5, node_q=0.5, group_q=0.5)
+    assert {*net.q, *net.node_q, *(group.q for group in net.risk_groups)} == {0.5}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "version 2 of the network format.*Upgrade reliacore"),
+        ('"version": 1', '"version": "1"', "must be a whole number"),
+        ('"p": 0.9,', '"p": 0.90001,', '"edges" item 2.*contradict'),
+        ('"mtbf": 3.0', '"mtbf": 3.001', '"nodes" item 1.*contradict'),
+        ('"links": [1]', '"links": [3]', "names link 3"),
+    ],
+)
+def test_refused_files(saved, old, new, message):
+    with pytest.raises(rc.InputError, match=message):
+        rc.read_network(saved(VERSION_1.read_text(encoding="utf-8").replace(old, new), "net.json"))
+
+
+def test_refused_writes_leave_no_file(tmp_path):
+    with pytest.raises(rc.InputError, match="cannot be saved"):
+        rc.write_network(rc.Network([(frozenset(), 1)], p=1), tmp_path / "net.json")
+    with pytest.raises(rc.InputError, match=r"ends in \.json"):
+        rc.write_network(rc.Network([(0, 1)], p=1), tmp_path / "net.gml")
+    with pytest.raises(rc.InputError, match="a Network and then a path"):
+        rc.write_network(tmp_path / "net.json", rc.Network([(0, 1)], p=1))
+    assert not list(tmp_path.iterdir())
