@@ -1,0 +1,45 @@
+cimport cython
+
+from reliacore._core.budget cimport Budget
+from reliacore._core.buffer cimport Buffer
+from reliacore._core.types cimport count_t, word_t
+from reliacore.multistate.candidates cimport Heap
+from reliacore.multistate.rules cimport Field, Masses, Rule, State, Step
+from reliacore.multistate.sums cimport Sum
+
+
+@cython.final
+cdef class Generator:
+    cdef Budget budget
+    cdef Heap heap
+    cdef Rule rule
+    cdef Buffer[Step] steps
+    cdef Buffer[Field] fields
+    cdef State state
+    cdef Masses masses
+    cdef int field_bits
+    cdef int fields_per_word
+    cdef double top  # the probability of the first state
+    cdef double previous
+    cdef double goal_coverage
+    cdef double goal_uncovered
+    cdef double recounted  # the uncovered mass when it was last summed from the heap
+    cdef Sum since_recount
+    cdef double candidate_total
+    cdef Buffer[double] probabilities  # of the latest batch
+    cdef Buffer[word_t] packed
+    cdef readonly object ranking
+    cdef readonly count_t count
+    cdef readonly count_t peak_candidates
+    cdef readonly double coverage
+    cdef readonly double uncovered
+    cdef readonly bint finished  # a goal is reached, or no state is left
+
+    # Replaces the batch by up to `most` further states. After an error the generator is spent.
+    cdef int fill(self, size_t most) except -1 nogil
+    # Reads a packed state into `state`, and returns its probability.
+    cdef double unpack(self, const word_t* words) noexcept nogil
+    cdef int lay_out_fields(self) except -1 nogil
+    cdef int account_for(self, double probability) except -1 nogil
+    cdef int recount(self) except -1 nogil
+    cdef double mass_of(self, const word_t* records, size_t count) noexcept nogil
