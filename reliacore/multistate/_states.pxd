@@ -29,6 +29,7 @@ cdef class Generator:
     cdef Buffer[double] probabilities  # of the latest batch
     cdef Buffer[word_t] packed
     cdef readonly object ranking
+    cdef public bint sets_progress  # for a run of one batch
     cdef readonly count_t count
     cdef readonly count_t peak_candidates
     cdef readonly double coverage

@@ -18,6 +18,7 @@ class Generator:
     uncovered: float
     finished: bool
     exhausted: bool
+    sets_progress: bool
     def __init__(
         self, ranking: Ranking, rule: str, budget: Budget, coverage: float = ..., uncovered: float = ...
     ) -> None: ...

@@ -158,9 +158,8 @@ cdef class Generator:
             push_children(heap, &self.state, self.rule)
             self.account_for(probability)
             if self.probabilities.size % STATES_PER_POLL == 0:
-                self.budget.fraction = max(
-                    <double>self.probabilities.size / most, self.coverage / self.goal_coverage
-                )
+                if self.sets_progress:
+                    self.budget.fraction = max(<double>self.count / most, self.coverage / self.goal_coverage)
                 self.budget.poll()
         return 0
 

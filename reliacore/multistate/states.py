@@ -129,6 +129,7 @@ def most_probable_states(
         generator, most = _start(probabilities, count, coverage, rule, budget)
         if coverage is None or coverage == 1:
             generator.reserve(most)  # so that a hopeless request is refused at once
+        generator.sets_progress = True
         return _next_batch(generator, most)
 
 

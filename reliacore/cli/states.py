@@ -1,0 +1,217 @@
+"""``reliacore states``: likely states, expected performance and flow reliability, from a table."""
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import click
+import numpy as np
+
+from reliacore import multistate
+from reliacore._core.errors import InputError
+from reliacore.cli.options import (
+    COUNT,
+    PROBABILITY,
+    Parsed,
+    json_option,
+    limit_options,
+    list_option,
+    on_terminal,
+    quantity,
+    table_options,
+)
+from reliacore.cli.output import print_fields, print_json, print_reading, print_result, print_table
+from reliacore.io.table import write_table
+from reliacore.io.units import UnitTable, read_units
+from reliacore.multistate._states import RULES
+from reliacore.network.model import Network
+
+Options = Mapping[str, Any]
+
+_DEFAULT_COUNT = 20
+_AMOUNT = Parsed("number", quantity({"": 1}))
+_LIMITS = ("time_limit", "memory_limit")
+_BOUNDS = ("measure", "tolerance", "count", "directed")
+# For each job: the options that it needs, and the others that it takes.
+_JOBS = {
+    "a list of states": ((), ("count", "coverage", "rule", "output")),
+    "flow reliability": (("source", "sink", "demand"), ("directed", "rel_error")),
+    "--measure flow": (("source", "sink"), _BOUNDS),
+    "--measure demand": (("source", "sink", "demand"), _BOUNDS),
+    "--measure delay": (("source", "sink"), (*_BOUNDS, "timeout")),
+    "--measure connectivity": ((), (*_BOUNDS, "source", "terminals")),
+}
+
+
+@click.command()
+@click.argument("file")
+@click.option("--count", type=COUNT, metavar="N", help=f"Most states to take. A list has {_DEFAULT_COUNT}.")
+@click.option("--coverage", type=PROBABILITY, help="List states until they cover this probability.")
+@click.option("--rule", type=click.Choice(RULES), help="How the list is generated. Default: algebraic.")
+@click.option("-o", "--output", metavar="FILE", help="Write the list to a .csv, .tsv or .xlsx file.")
+@click.option("--source", metavar="NODE", help="Where the flow or the path starts.")
+@click.option("--sink", metavar="NODE", help="Where it ends.")
+@click.option("--demand", type=_AMOUNT, help="The flow that must get through.")
+@click.option("--directed", is_flag=True, help="Links lead only from 'from' to 'to'.")
+@click.option("--rel-error", type=PROBABILITY, help="Stop flow reliability at this accuracy, such as 1%.")
+@click.option(
+    "--measure",
+    type=click.Choice(["flow", "demand", "delay", "connectivity"]),
+    help="Bound the expectation of the maximum flow, a demand met, the shortest delay, or connectivity.",
+)
+@click.option("--tolerance", type=_AMOUNT, help="How close those bounds must be. Default: 1e-6.")
+@click.option("--timeout", type=_AMOUNT, help="The delay of a state with no path, or none as short.")
+@list_option("--terminals", metavar="NODE...", help="Nodes that must be connected. Default: all.")
+@limit_options
+@table_options
+@json_option
+def command(
+    file: str, columns: dict[str, str], sheet: str | None, encoding: str | None, as_json: bool, **options: Any
+) -> None:
+    """Likely states, expected performance and flow reliability of multi-state systems.
+
+    \b
+    FILE is a table in CSV or xlsx, with one of these headers:
+      unit,mode,probability            a row per mode
+      unit,good,worn,failed            a row per unit, a column per mode
+      from,to,capacity,probability     a row per level of a link (or delay for capacity)
+      from,to,0,5,10                   a row per link, a column per level
+      from,to,capacity,availability    a row per link that is either up or down
+
+    \b
+    Examples:
+      reliacore states pumps.csv --coverage 0.99
+      reliacore states links.csv --source A --sink B --demand 4
+      reliacore states links.csv --source A --sink B --measure flow
+    """
+    given = {
+        name: float(value) if isinstance(value, Decimal) else value
+        for name, value in options.items()
+        if value is not None and value is not False and value != ()
+    }
+    _check_job(given)
+    units = read_units(file, columns=columns, encoding=encoding, sheet=sheet)
+    job = _bound_measure if "measure" in given else _carry_demand if "demand" in given else _list_states
+    document = job(units, given, not as_json)
+    reading = {**units.table.reading(), "units": len(units.units)}
+    if as_json:
+        print_json({**document, "input": reading})
+    else:
+        print_reading(reading)
+
+
+def _check_job(given: Options) -> None:
+    if "measure" in given:
+        job = f"--measure {given['measure']}"
+    else:
+        job = "flow reliability" if given.keys() & {"source", "sink", "demand"} else "a list of states"
+    needed, others = _JOBS[job]
+    for name in needed:
+        if name not in given:
+            raise InputError(f"{job} needs --{name}")
+    for name in given:
+        if name not in (*needed, *others, *_LIMITS):
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {job}")
+
+
+def _keywords(given: Options, *names: str) -> dict[str, Any]:
+    return {"progress": on_terminal(), **{name: given[name] for name in (*names, *_LIMITS) if name in given}}
+
+
+def _list_states(table: UnitTable, given: Options, show: bool) -> dict[str, Any]:
+    units = table.units
+    keywords = _keywords(given, "count", "coverage", "rule")
+    if "coverage" not in given:
+        keywords.setdefault("count", _DEFAULT_COUNT)
+    states = multistate.most_probable_states([unit.probabilities for unit in units], **keywords)
+    summary = {
+        "count": len(states),
+        "coverage": states.coverage,
+        "uncovered": states.uncovered,
+        "peak_candidates": states.peak_candidates,
+        "mean_candidates": states.mean_candidates,
+    }
+    names = [unit.name for unit in units]
+    listed = (
+        [probability, *(unit.labels[mode] for unit, mode in zip(units, modes.tolist(), strict=True))]
+        for probability, modes in zip(states.probabilities.tolist(), states.modes, strict=True)
+    )
+    if show:
+        print_fields((label.replace("_", " "), _figure(value)) for label, value in summary.items())
+    if "output" in given:
+        write_table(given["output"], ["probability", *names], listed)
+    elif show:
+        _print_states(table, states)
+    else:
+        rows = [{"probability": row[0], "modes": row[1:]} for row in listed]
+        return {**summary, "units": names, "states": rows}
+    return summary
+
+
+def _print_states(table: UnitTable, states: multistate.States) -> None:
+    """A system may have thousands of units, so later states show only what differs from the first."""
+
+    def describe(state: int) -> str:
+        modes = states.modes[state]
+        shown = np.flatnonzero((modes != states.modes[0]) | (state == 0))
+        return ", ".join(f"{table.units[at].name}={table.units[at].labels[modes[at]]}" for at in shown)
+
+    rows = zip(states.probabilities, np.cumsum(states.probabilities), strict=True)
+    print_table(
+        ["rank", "probability", "coverage", "modes that differ from the first state"],
+        ([state + 1, chance, covered, describe(state)] for state, (chance, covered) in enumerate(rows)),
+        "Most probable states",
+    )
+
+
+def _carry_demand(table: UnitTable, given: Options, show: bool) -> dict[str, Any]:
+    keywords = _keywords(given, "source", "sink", "demand", "directed", "rel_error")
+    result = multistate.flow_reliability(table.links("capacity"), **keywords)
+    if show:
+        print_result(result)
+    return result.to_dict()
+
+
+def _bound_measure(table: UnitTable, given: Options, show: bool) -> dict[str, Any]:
+    measure = _measure(table, given)
+    keywords = _keywords(given, "tolerance", "count")
+    bounds = multistate.expected_performance(measure.probabilities, measure, **keywords)
+    if show:
+        fields = [
+            ("measure", f"{given['measure']}, from {measure.worst:g} at worst to {measure.best:g} at best"),
+            ("expected value", f"{_figure(bounds.lower)} to {_figure(bounds.upper)}"),
+            ("short of the best by", "{:.6g} to {:.6g}".format(*bounds.shortfall)),
+            ("states", _figure(bounds.count)),
+            ("uncovered", f"{bounds.uncovered:.6g}"),
+            ("seconds", f"{bounds.seconds:.3g}"),
+        ]
+        print_fields([*fields, ("note", bounds.note)] if bounds.note else fields)
+    return {"measure": given["measure"], "worst": measure.worst, "best": measure.best, **bounds.to_dict()}
+
+
+def _measure(table: UnitTable, given: Options) -> multistate.Measure:
+    name, directed = given["measure"], given.get("directed", False)
+    if name == "connectivity":
+        return multistate.connectivity(
+            _up_or_down(table, directed), given.get("terminals"), sources=given.get("source")
+        )
+    ends = given["source"], given["sink"]
+    if name == "delay":
+        timeout = given.get("timeout")
+        return multistate.path_delay(table.links("delay"), *ends, timeout=timeout, directed=directed)
+    if name == "demand":
+        return multistate.demand_met(table.links("capacity"), *ends, given["demand"], directed=directed)
+    return multistate.maximum_flow(table.links("capacity"), *ends, directed=directed)
+
+
+def _up_or_down(table: UnitTable, directed: bool) -> Network:
+    """A link is down at a capacity of 0 or, in a table of delays alone, at an infinite delay."""
+    quantity, down = ("delay", math.inf) if list(table.units[0].levels) == ["delay"] else ("capacity", 0)
+    links = table.links(quantity)
+    failed = [min(levels.get(down, 0.0), 1.0) for _, _, levels in links]
+    return Network([link[:2] for link in links], q=failed, directed=directed)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:.12g}"

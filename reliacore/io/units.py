@@ -1,0 +1,203 @@
+"""Tables of multi-mode units, and of links with several levels of capacity or delay.
+
+A table has one row per mode and a column of probabilities, or one row per unit and a column per
+mode. A table of links may instead have one row per link and an availability.
+"""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from reliacore._core.errors import InputError
+from reliacore.io.disk import FilePath
+from reliacore.io.headers import BARE_PROBABILITY, FAILS, FROM, TO, WORKS
+from reliacore.io.numerals import NumeralError, parse_number
+from reliacore.io.table import Table, read_table
+from reliacore.io.text import quoted
+from reliacore.multistate.units import checked_row
+
+_USUAL = {
+    "unit": ("unit", "component", "part", "link", "name", "id", "unit name", "link name", "link id"),
+    "from": FROM,
+    "to": TO,
+    "mode": ("mode", "state", "level"),
+    "capacity": ("capacity", "cap", "bandwidth"),
+    "delay": ("delay", "latency"),
+    "probability": (*BARE_PROBABILITY, "p"),
+    "availability": tuple(name for name in WORKS if name != "p"),
+    "unavailability": FAILS,
+}
+_WHEN_FAILED = {"capacity": 0.0, "delay": math.inf}
+
+
+@dataclass
+class Unit:
+    """A unit or a link, with one entry per mode in each list."""
+
+    name: str
+    row: int  # its first in the table
+    ends: tuple[str, str] | None
+    labels: list[str] = field(default_factory=list)
+    probabilities: list[float] = field(default_factory=list)
+    levels: dict[str, list[float]] = field(default_factory=dict)  # by quantity
+
+    def add_mode(self, label: str, probability: float, levels: Mapping[str, float]) -> None:
+        self.labels.append(label)
+        self.probabilities.append(probability)
+        for quantity, level in levels.items():
+            self.levels.setdefault(quantity, []).append(level)
+
+
+@dataclass
+class UnitTable:
+    """The units of a file, in its order."""
+
+    table: Table
+    units: list[Unit]
+
+    def links(self, quantity: str) -> list[tuple[Hashable, Hashable, dict[float, float]]]:
+        """Return ``(u, v, {level: probability})`` for each link, by ``"capacity"`` or ``"delay"``."""
+        links: list[tuple[Hashable, Hashable, dict[float, float]]] = []
+        for unit in self.units:
+            if unit.ends is None or quantity not in unit.levels:
+                missing = "from" if unit.ends is None else quantity
+                raise InputError(
+                    f"{self.table.name} has no column for {missing!r}, which this question needs. "
+                    f"{self.table.listing()}. Name it with --column {missing}=NAME"
+                )
+            levels: dict[float, float] = {}
+            for level, probability in zip(unit.levels[quantity], unit.probabilities, strict=True):
+                levels[level] = levels.get(level, 0.0) + probability
+            links.append((*unit.ends, levels))
+        return links
+
+
+def read_units(
+    path: FilePath,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> UnitTable:
+    """Read a table of units or links. An `InputError` names the line and the unit."""
+    table = read_table(path, _USUAL, columns=columns, encoding=encoding, sheet=sheet)
+    if "unit" not in table and "from" not in table and "to" not in table:
+        raise InputError(
+            f"{table.header_place()}: no column is named 'unit', or 'from' and 'to'. {table.listing()}. "
+            "Add a header, or name the column with --column unit=NAME"
+        )
+    kinds = [role for role in ("probability", "availability", "unavailability") if role in table]
+    if len(kinds) > 1:
+        titles = " and ".join(map(table.title, kinds))
+        raise InputError(f"{table.header_place()}: {titles} both give probabilities. Keep one")
+    units = _unit_of_each_row(table)
+    if not kinds:
+        _add_column_modes(table, units)
+    elif kinds == ["probability"]:
+        units = _grouped_row_modes(table, units)
+    else:
+        _add_two_modes(table, units, kinds[0])
+    for unit in units:
+        _check(table, unit)
+    if unused := table.unused_columns():
+        table.notes.append(f"not used: {', '.join(map(quoted, unused[:20]))}")
+    return UnitTable(table, units)
+
+
+def _unit_of_each_row(table: Table) -> list[Unit]:
+    if "from" not in table and "to" not in table:
+        return [Unit(name, row, None) for row, name in enumerate(table.names("unit"))]
+    names = table.texts("unit") if "unit" in table else [""] * len(table)
+    rows = zip(names, table.names("from"), table.names("to"), strict=True)
+    return [Unit(name or f"{tail}-{head}", row, (tail, head)) for row, (name, tail, head) in enumerate(rows)]
+
+
+def _levels_of_each_row(table: Table) -> list[dict[str, float]]:
+    levels: list[dict[str, float]] = [{} for _ in range(len(table))]
+    for quantity in filter(table.__contains__, _WHEN_FAILED):
+        for row, level in enumerate(table.numbers(quantity, minimum=0, infinite=True).tolist()):
+            levels[row][quantity] = level
+    return levels
+
+
+def _grouped_row_modes(table: Table, units: Sequence[Unit]) -> list[Unit]:
+    """Gather the rows of each unit, wherever they stand."""
+    probabilities = table.probabilities("probability")[0].tolist()
+    labels = table.texts("mode") if "mode" in table else [""] * len(table)
+    found: dict[object, Unit] = {}
+    for fresh, label, chance, levels in zip(
+        units, labels, probabilities, _levels_of_each_row(table), strict=True
+    ):
+        unit = found.setdefault((fresh.name, fresh.ends), fresh)
+        label = label or "/".join(f"{level:.15g}" for level in levels.values()) or str(len(unit.labels))
+        unit.add_mode(label, chance, levels)
+    return list(found.values())
+
+
+def _add_two_modes(table: Table, units: Sequence[Unit], role: str) -> None:
+    """Each row is up at its capacity and delay, or down. Without a capacity, it carries 1."""
+    given, complement = (column.tolist() for column in table.probabilities(role))
+    up, down = (given, complement) if role == "availability" else (complement, given)
+    for unit, levels in zip(units, _levels_of_each_row(table), strict=True):
+        levels.setdefault("capacity", 1.0)
+        unit.add_mode("down", down[unit.row], {quantity: _WHEN_FAILED[quantity] for quantity in levels})
+        unit.add_mode("up", up[unit.row], levels)
+
+
+def _add_column_modes(table: Table, units: Sequence[Unit]) -> None:
+    """Each further column is a mode, and an empty cell means that the unit lacks it."""
+    taken = {table.index(role) for role in ("unit", "from", "to") if role in table}
+    for role in table.roles.keys() - {"unit", "from", "to"}:
+        del table.roles[role]
+    for column, label in enumerate(table.header):
+        if column in taken:
+            continue
+        if units[0].ends is None:
+            is_mode = any(character.isdigit() for text in table.texts(column) for character in text)
+            levels = {}
+        else:  # the header of a mode is its level
+            level = _level_in_header(table, column)
+            is_mode = level is not None
+            levels = dict.fromkeys(_WHEN_FAILED, level or 0.0)
+        if not is_mode:
+            continue
+        label = label or f"column {column + 1}"
+        table.roles[f"mode {len(table.roles) - len(taken)}"] = [column]
+        for unit, chance in zip(units, table.probabilities(column, empty=math.nan)[0].tolist(), strict=True):
+            if not math.isnan(chance):
+                unit.add_mode(label, chance, levels)
+    if len(table.roles) == len(taken):
+        raise InputError(
+            f"{table.header_place()}: no column holds probabilities. {table.listing()}. Give a column "
+            f"'probability' or 'availability', or one per {'level, such as 0, 1, 2' if units[0].ends else 'mode'}"
+        )
+
+
+def _level_in_header(table: Table, column: int) -> float | None:
+    text = table.header[column]
+    if text.lower() in ("inf", "infinity", "∞"):
+        return math.inf
+    if not text[:1].isdigit() and text[:1] != "-":
+        return None
+    try:
+        level, unit = parse_number(text, decimal_marks="")
+        if unit or level < 0:
+            raise NumeralError("must be a plain number of 0 or more")
+    except NumeralError as error:
+        raise InputError(f"{table.header_place()}: the level {quoted(text)} {error}") from None
+    return float(level)
+
+
+def _check(table: Table, unit: Unit) -> None:
+    place = f"{table.place(unit.row)}: {'link' if unit.ends else 'unit'} {quoted(unit.name)}"
+    try:
+        checked_row(place, unit.probabilities)
+    except InputError as error:
+        if unit.ends and "probability" in table and len(set(unit.labels)) < len(unit.labels):
+            raise InputError(f"{error}. Tell parallel links apart by names in a column 'link'") from None
+        if "probability" in table and len(unit.labels) == 1:
+            raise InputError(
+                f"{error}. Give a row for each mode or, if it is only up or down, "
+                "name the column 'availability'"
+            ) from None
+        raise

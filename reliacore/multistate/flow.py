@@ -1,0 +1,106 @@
+"""The probability that a network of links with several capacity levels carries a demand."""
+
+from collections.abc import Hashable
+from typing import SupportsFloat
+
+from reliacore._core.arguments import positive_number
+from reliacore._core.budget import Budget
+from reliacore._core.progress import ProgressOption
+from reliacore._core.result import Result, exact_result
+from reliacore.multistate._boxes import Decomposition
+from reliacore.multistate.limits import limit_reached, rounding_margin
+from reliacore.multistate.links import Links, checked_links, with_integer_demand
+from reliacore.multistate.reduce import reduced
+
+_METHOD = "decomposition"
+
+
+def flow_reliability(
+    links: Links,
+    source: Hashable,
+    sink: Hashable,
+    demand: SupportsFloat,
+    *,
+    directed: bool = False,
+    rel_error: float | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: ProgressOption = False,
+) -> Result:
+    """Return the probability that `demand` can flow from `source` to `sink`.
+
+    Parameters
+    ----------
+    links
+        ``(u, v, {capacity: probability, ...})`` for each link. Links are independent, and parallel
+        ones are separate. Integers, fractions and decimals are compared exactly. With floats, a
+        flow within 4e-15 of the demand, relatively, meets it: 0.7 and 0.1 carry 0.8.
+    directed
+        Whether a link carries flow only from `u` to `v`. If not, its capacity serves either way.
+    rel_error
+        Stop once half the width of the bounds is at most this share of the lower bound on Q.
+        By default the work goes on until the result is exact or a limit is reached.
+    time_limit, memory_limit, progress
+        Seconds; bytes; True for a bar, or a function of the share done.
+
+    Returns
+    -------
+    Result
+        Of kind ``"exact"`` if the work finished, else ``"bounds"``. A limit is not an error: it
+        gives bounds that still hold, with ``converged`` False.
+
+    Raises
+    ------
+    InputError
+        For a negative capacity or demand, probabilities that do not sum to 1, or an unknown node.
+
+    Notes
+    -----
+    After series and parallel reductions, the states are split into boxes at one flow computation
+    each (Doulliez and Jamoulle's method), the most probable box first. The number of boxes is
+    exponential in the links at worst, so give a network of more than about 25 links a `rel_error`
+    or a `time_limit`.
+
+    Examples
+    --------
+    >>> links = [("s", "t", {0: 0.25, 2: 0.75}), ("s", "t", {0: 0.125, 1: 0.375, 3: 0.5})]
+    >>> result = flow_reliability(links, "s", "t", demand=3)
+    >>> result.reliability, result.kind
+    (0.78125, 'exact')
+    """
+    with Budget(time_limit, memory_limit, progress) as budget:
+        goal = 0.0 if rel_error is None else positive_number("rel_error", rel_error)
+        network, needed = with_integer_demand(checked_links(links, source, sink, directed), demand)
+        if needed == 0:
+            return exact_result(1.0, 0.0, _METHOD, budget.elapsed)
+        boxes = Decomposition(reduced(network, needed, budget), needed, budget)
+        margin = rounding_margin(sum(len(link.levels) for link in network.links))
+        limit = limit_reached(lambda: _decide(boxes, goal, margin, budget), budget)
+        if not boxes.waiting:
+            return exact_result(boxes.working, boxes.failing, _METHOD, budget.elapsed)
+        undecided = boxes.undecided()
+        return Result(
+            min(boxes.working + undecided / 2, 1.0),
+            min(boxes.failing + undecided / 2, 1.0),
+            "bounds",
+            _interval(boxes.failing, undecided, margin),
+            _METHOD,
+            budget.elapsed,
+            converged=not limit,
+            note=limit and f"{limit} was reached after {boxes.decided:,} boxes",
+        )
+
+
+def _decide(boxes: Decomposition, goal: float, margin: float, budget: Budget) -> None:
+    """Decide boxes until none is left or the bounds meet the goal."""
+    while boxes.waiting:
+        # Summing the waiting boxes takes time too, so the rounds grow with their number.
+        boxes.decide(256 + boxes.waiting // 256)
+        low, high = _interval(boxes.failing, boxes.undecided(), margin)
+        if high - low <= 2 * goal * low:
+            return
+        budget.advance(low / high if high else 1.0)
+
+
+def _interval(failing: float, undecided: float, margin: float) -> tuple[float, float]:
+    return failing * (1 - margin), min((failing + undecided) * (1 + margin), 1.0)

@@ -1,0 +1,21 @@
+"""What the two bounding methods share: ending at a limit, and allowing for rounding."""
+
+from collections.abc import Callable
+
+from reliacore._core.budget import Budget
+from reliacore._core.errors import LimitError
+
+
+def limit_reached(work: Callable[[], object], budget: Budget) -> str:
+    """Run a kernel. Return the name of the limit that ended it, or an empty string."""
+    try:
+        work()
+    except (MemoryError, LimitError) as error:
+        budget.out_of_time()  # raises any error that came from the progress callback
+        return "the memory limit" if isinstance(error, MemoryError) else "the time limit"
+    return ""
+
+
+def rounding_margin(units: int) -> float:
+    """A relative error that rounding does not exceed in a sum of probabilities of states or boxes."""
+    return (1024 + 8 * units) * 2.0**-52

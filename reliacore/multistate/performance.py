@@ -1,0 +1,236 @@
+"""Guaranteed bounds on the expectation of a measure, from the most probable states."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reliacore._core.arguments import whole_number
+from reliacore._core.arrays import Floats
+from reliacore._core.budget import Budget
+from reliacore._core.errors import InputError
+from reliacore._core.progress import ProgressOption
+from reliacore.multistate._measures import Tally
+from reliacore.multistate._states import Generator, expand_modes
+from reliacore.multistate.limits import limit_reached, rounding_margin
+from reliacore.multistate.measures import Measure
+from reliacore.multistate.ranking import rank_units
+from reliacore.multistate.units import Units, checked_units, real_number
+
+Function = Callable[[NDArray[np.int64]], ArrayLike]
+
+_FIRST_BATCH = 16
+_CELLS_PER_BATCH = 1 << 18
+_SECONDS_PER_BATCH = 0.05  # limits are checked between batches, so slow ones stop growing
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Guaranteed bounds on the expected value of a measure.
+
+    Attributes
+    ----------
+    lower, upper
+        The bounds. They are equal once every state is evaluated.
+    shortfall
+        ``(low, high)`` for the expected distance from `best`, with full relative precision.
+        For connectivity it is the unreliability.
+    count, coverage, uncovered
+        The states evaluated, their probability, and that of the rest.
+    converged, note
+        Whether the tolerance was reached, and if not, which limit came first.
+    seconds
+        How long it took.
+    """
+
+    lower: float
+    upper: float
+    shortfall: tuple[float, float]
+    count: int
+    coverage: float
+    uncovered: float
+    converged: bool
+    note: str
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain values that ``json.dumps`` accepts."""
+        return {**asdict(self), "shortfall": list(self.shortfall)}
+
+
+def expected_performance(
+    probabilities: Units,
+    measure: Measure | Function,
+    worst: float | None = None,
+    best: float | None = None,
+    *,
+    tolerance: float = 1e-6,
+    count: int | None = None,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    progress: ProgressOption = False,
+) -> Performance:
+    """Bound the expectation of `measure` by evaluating states in falling order of probability.
+
+    Parameters
+    ----------
+    probabilities
+        As for `most_probable_states`. A compiled measure has its own in ``measure.probabilities``.
+    measure
+        A compiled `Measure`, or a function from an int64 array of modes, of shape (states, units),
+        to one number per state. Whatever the function raises reaches the caller.
+    worst, best
+        The range of the measure: 0 and 1 for a function, or a compiled measure's own. Where less
+        is better, `worst` is the larger.
+    tolerance
+        Stop when the bounds are this close. With 0, evaluate every state.
+    count, time_limit, memory_limit
+        Limits on states, seconds and bytes. One that is reached ends the work with wider bounds,
+        which still hold, and with ``converged`` False.
+    progress
+        True for a bar, or a function of the probability covered.
+
+    Raises
+    ------
+    InputError
+        For bad probabilities, or a value of the measure that is not between `worst` and `best`.
+
+    Notes
+    -----
+    The states not evaluated count as `worst` for one bound and as `best` for the other (Li and
+    Silvester's method). The work is one evaluation per state, and the states needed grow steeply
+    with the expected number of units out of their most probable mode.
+
+    Examples
+    --------
+    >>> pumps = [[0.25, 0.75], [0.5, 0.5]]
+    >>> bounds = expected_performance(pumps, lambda modes: modes.sum(axis=1), worst=0, best=2)
+    >>> bounds.lower, bounds.upper
+    (1.25, 1.25)
+    """
+    with Budget(time_limit, memory_limit, progress) as budget:
+        rows = _rows_for(measure, probabilities)
+        worst, best = _checked_range(measure, worst, best)
+        most = sys.maxsize if count is None else min(whole_number("count", count), sys.maxsize)
+        margin = rounding_margin(len(rows))
+        goal = _uncovered_goal(tolerance, worst, best, margin)
+        generator = Generator(rank_units(rows), "algebraic", budget, uncovered=goal)
+        tally = Tally(generator, worst, best)
+        try:
+            if isinstance(measure, Measure):
+                limit = limit_reached(lambda: tally.run(measure._evaluator(), most), budget)
+            else:
+                limit = _run_function(measure, generator, tally, most, budget)
+        except MemoryError as error:  # the function's own, which the budget would take for its limit
+            own_error = error
+        else:
+            complete = generator.finished and tally.count == generator.count
+            note = "" if complete else f"{limit or 'the limit on states'} came before the tolerance"
+            margin = 0.0 if complete and generator.exhausted else margin
+            return _bounds(tally, worst, best, margin, note, budget.elapsed)
+    raise own_error
+
+
+def _rows_for(measure: Any, probabilities: Units) -> list[list[float]]:
+    if not callable(measure):
+        raise InputError(f"measure must be a function of an array of modes, or a Measure, not {measure!r}")
+    if not isinstance(measure, Measure):
+        return checked_units(probabilities)
+    if probabilities is measure.probabilities:
+        return [list(row) for row in measure.probabilities]
+    rows = checked_units(probabilities)
+    if len(rows) != len(measure.probabilities):
+        raise InputError(
+            f"probabilities has {len(rows)} units, but the measure has {len(measure.probabilities)}"
+        )
+    for unit, (row, own) in enumerate(zip(rows, measure.probabilities, strict=True)):
+        if len(row) != len(own):
+            raise InputError(f"unit {unit} has {len(row)} probabilities, but {len(own)} modes in the measure")
+    return rows
+
+
+def _checked_range(measure: Any, worst: Any, best: Any) -> tuple[float, float]:
+    defaults = (measure.worst, measure.best) if isinstance(measure, Measure) else (0.0, 1.0)
+    ends = []
+    for name, value, default in zip(("worst", "best"), (worst, best), defaults, strict=True):
+        ends.append(default if value is None else real_number(value))
+        if not abs(ends[-1]) < sys.float_info.max / 4:
+            raise InputError(f"{name} must be a finite number, not {value!r}")
+    return ends[0], ends[1]
+
+
+def _uncovered_goal(tolerance: Any, worst: float, best: float, margin: float) -> float:
+    """Return the uncovered mass at which to stop. A negative one is never reached."""
+    width = real_number(tolerance)
+    if not width >= 0:
+        raise InputError(f"tolerance must be a number of 0 or more, not {tolerance!r}")
+    if worst == best:
+        return math.inf
+    for_rounding = min(3 * margin * max(abs(worst), abs(best)), width / 2)
+    return (width - for_rounding) / abs(best - worst) or -1.0
+
+
+def _run_function(function: Function, generator: Generator, tally: Tally, most: int, budget: Budget) -> str:
+    """Return the name of the time or memory limit that ended the run, if one did."""
+    largest = max(_CELLS_PER_BATCH // len(generator.ranking.first_modes), 1)
+    size = min(_FIRST_BATCH, largest)
+    batch: list[NDArray[Any]] = []
+
+    def take_batch() -> None:
+        budget.check()
+        probabilities, packed = generator.take(min(size, most - tally.count))
+        batch[:] = probabilities, expand_modes(generator.ranking, packed, np.int64, budget)
+        budget.charge(-batch[1].nbytes)
+
+    while tally.count < most and not generator.finished:
+        started = budget.elapsed
+        if limit := limit_reached(take_batch, budget):
+            return limit
+        probabilities, modes = batch
+        tally.add(probabilities, _checked_values(function(modes), len(probabilities)), modes)
+        if budget.elapsed - started < _SECONDS_PER_BATCH:
+            size = min(2 * size, largest)
+    return ""
+
+
+def _checked_values(returned: Any, count: int) -> Floats:
+    try:
+        values = np.asarray(returned)
+        if values.shape == (count,) and values.dtype.kind in "biufO" and not np.ma.is_masked(returned):
+            return np.ascontiguousarray(values, dtype=np.float64)
+        found = f"{values.dtype} of shape {values.shape}" if values.ndim else repr(returned)
+    except (TypeError, ValueError, OverflowError) as error:
+        found = f"this: {error}"
+    raise InputError(
+        f"the measure gets an array of (states, units) and must return one real number per state: "
+        f"expected shape ({count},), but got {found}"
+    )
+
+
+def _bounds(tally: Tally, worst: float, best: float, margin: float, note: str, seconds: float) -> Performance:
+    least, greatest = sorted((worst, best))
+    span = greatest - least
+
+    def bound(rest: float, direction: int) -> float:
+        rounding = margin * (tally.magnitude + tally.uncovered * abs(rest))
+        return min(max(tally.value + tally.uncovered * rest + direction * rounding, least), greatest)
+
+    shortfall = (
+        min(tally.shortfall * (1 - margin), span),
+        min((tally.shortfall + tally.uncovered * span) * (1 + margin), span),
+    )
+    return Performance(
+        bound(least, -1),
+        bound(greatest, 1),
+        shortfall,
+        tally.count,
+        tally.coverage,
+        tally.uncovered,
+        not note,
+        note,
+        seconds,
+    )
