@@ -1,6 +1,5 @@
 """``reliacore states``: likely states, expected performance and flow reliability, from a table."""
 
-import math
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -25,7 +24,6 @@ from reliacore.cli.output import print_fields, print_json, print_reading, print_
 from reliacore.io.table import write_table
 from reliacore.io.units import UnitTable, read_units
 from reliacore.multistate._states import RULES
-from reliacore.network.model import Network
 
 Options = Mapping[str, Any]
 
@@ -194,7 +192,7 @@ def _measure(table: UnitTable, given: Options) -> multistate.Measure:
     name, directed = given["measure"], given.get("directed", False)
     if name == "connectivity":
         return multistate.connectivity(
-            _up_or_down(table, directed), given.get("terminals"), sources=given.get("source")
+            table.up_or_down(directed), given.get("terminals"), sources=given.get("source")
         )
     ends = given["source"], given["sink"]
     if name == "delay":
@@ -203,14 +201,6 @@ def _measure(table: UnitTable, given: Options) -> multistate.Measure:
     if name == "demand":
         return multistate.demand_met(table.links("capacity"), *ends, given["demand"], directed=directed)
     return multistate.maximum_flow(table.links("capacity"), *ends, directed=directed)
-
-
-def _up_or_down(table: UnitTable, directed: bool) -> Network:
-    """A link is down at a capacity of 0 or, in a table of delays alone, at an infinite delay."""
-    quantity, down = ("delay", math.inf) if list(table.units[0].levels) == ["delay"] else ("capacity", 0)
-    links = table.links(quantity)
-    failed = [min(levels.get(down, 0.0), 1.0) for _, _, levels in links]
-    return Network([link[:2] for link in links], q=failed, directed=directed)
 
 
 def _figure(value: float) -> str:

@@ -15,6 +15,7 @@ from reliacore.io.numerals import NumeralError, parse_number
 from reliacore.io.table import Table, read_table
 from reliacore.io.text import quoted
 from reliacore.multistate.units import checked_row
+from reliacore.network.model import Network
 
 _USUAL = {
     "unit": ("unit", "component", "part", "link", "name", "id", "unit name", "link name", "link id"),
@@ -41,6 +42,9 @@ class Unit:
     probabilities: list[float] = field(default_factory=list)
     levels: dict[str, list[float]] = field(default_factory=dict)  # by quantity
 
+    def __str__(self) -> str:
+        return f"{'link' if self.ends else 'unit'} {quoted(self.name)}"
+
     def add_mode(self, label: str, probability: float, levels: Mapping[str, float]) -> None:
         self.labels.append(label)
         self.probabilities.append(probability)
@@ -54,6 +58,22 @@ class UnitTable:
 
     table: Table
     units: list[Unit]
+
+    def up_or_down(self, directed: bool) -> Network:
+        """Return the links as a network. A link is down at a capacity of 0 or an infinite delay."""
+        first = self.units[0]
+        if first.ends and not first.levels and "probability" not in self.table:  # availabilities alone
+            pairs = [unit.ends or () for unit in self.units]
+            return Network(pairs, q=[unit.probabilities[0] for unit in self.units], directed=directed)
+        quantity = "delay" if list(first.levels) == ["delay"] else "capacity"
+        links = self.links(quantity)
+        if "mode 0" in self.table and any(math.inf in levels for _, _, levels in links):
+            raise InputError(
+                f"{self.table.name}: the level inf could be a capacity or a failed link's delay. "
+                "Give a row per level, with a column 'capacity' or 'delay'"
+            )
+        failed = [min(levels.get(_WHEN_FAILED[quantity], 0.0), 1.0) for _, _, levels in links]
+        return Network([link[:2] for link in links], q=failed, directed=directed)
 
     def links(self, quantity: str) -> list[tuple[Hashable, Hashable, dict[float, float]]]:
         """Return ``(u, v, {level: probability})`` for each link, by ``"capacity"`` or ``"delay"``."""
@@ -112,6 +132,19 @@ def _unit_of_each_row(table: Table) -> list[Unit]:
     return [Unit(name or f"{tail}-{head}", row, (tail, head)) for row, (name, tail, head) in enumerate(rows)]
 
 
+def _probabilities(
+    table: Table, units: Sequence[Unit], column: str | int, empty: float | None = None
+) -> list[list[float]]:
+    """Return a column and its complements. The table's error names a line, and this adds the unit."""
+    try:
+        return [values.tolist() for values in table.probabilities(column, empty=empty)]
+    except InputError as error:
+        for unit in units:
+            if str(error).startswith(place := f"{table.place(unit.row)}:"):
+                raise InputError(f"{place} {unit}:{str(error).removeprefix(place)}") from None
+        raise
+
+
 def _levels_of_each_row(table: Table) -> list[dict[str, float]]:
     levels: list[dict[str, float]] = [{} for _ in range(len(table))]
     for quantity in filter(table.__contains__, _WHEN_FAILED):
@@ -122,7 +155,7 @@ def _levels_of_each_row(table: Table) -> list[dict[str, float]]:
 
 def _grouped_row_modes(table: Table, units: Sequence[Unit]) -> list[Unit]:
     """Gather the rows of each unit, wherever they stand."""
-    probabilities = table.probabilities("probability")[0].tolist()
+    probabilities = _probabilities(table, units, "probability")[0]
     labels = table.texts("mode") if "mode" in table else [""] * len(table)
     found: dict[object, Unit] = {}
     for fresh, label, chance, levels in zip(
@@ -135,11 +168,10 @@ def _grouped_row_modes(table: Table, units: Sequence[Unit]) -> list[Unit]:
 
 
 def _add_two_modes(table: Table, units: Sequence[Unit], role: str) -> None:
-    """Each row is up at its capacity and delay, or down. Without a capacity, it carries 1."""
-    given, complement = (column.tolist() for column in table.probabilities(role))
+    """Each row is up at its capacity and delay, or down."""
+    given, complement = _probabilities(table, units, role)
     up, down = (given, complement) if role == "availability" else (complement, given)
     for unit, levels in zip(units, _levels_of_each_row(table), strict=True):
-        levels.setdefault("capacity", 1.0)
         unit.add_mode("down", down[unit.row], {quantity: _WHEN_FAILED[quantity] for quantity in levels})
         unit.add_mode("up", up[unit.row], levels)
 
@@ -163,13 +195,14 @@ def _add_column_modes(table: Table, units: Sequence[Unit]) -> None:
             continue
         label = label or f"column {column + 1}"
         table.roles[f"mode {len(table.roles) - len(taken)}"] = [column]
-        for unit, chance in zip(units, table.probabilities(column, empty=math.nan)[0].tolist(), strict=True):
+        for unit, chance in zip(units, _probabilities(table, units, column, math.nan)[0], strict=True):
             if not math.isnan(chance):
                 unit.add_mode(label, chance, levels)
     if len(table.roles) == len(taken):
+        mode = "level, such as 0, 1, 2" if units[0].ends else "mode"
         raise InputError(
             f"{table.header_place()}: no column holds probabilities. {table.listing()}. Give a column "
-            f"'probability' or 'availability', or one per {'level, such as 0, 1, 2' if units[0].ends else 'mode'}"
+            f"'probability' or 'availability', or one per {mode}"
         )
 
 
@@ -189,9 +222,8 @@ def _level_in_header(table: Table, column: int) -> float | None:
 
 
 def _check(table: Table, unit: Unit) -> None:
-    place = f"{table.place(unit.row)}: {'link' if unit.ends else 'unit'} {quoted(unit.name)}"
     try:
-        checked_row(place, unit.probabilities)
+        checked_row(f"{table.place(unit.row)}: {unit}", unit.probabilities)
     except InputError as error:
         if unit.ends and "probability" in table and len(set(unit.labels)) < len(unit.labels):
             raise InputError(f"{error}. Tell parallel links apart by names in a column 'link'") from None

@@ -177,7 +177,7 @@ cdef inline int deal_bucket(Heap* heap, Bucket* bucket, Budget budget) except -1
 cdef inline void scatter_to_front(Heap* heap, Bucket* bucket) noexcept nogil:
     """Move a small bucket to the front, sorted by counting on the leading bits of its keys."""
     cdef unsigned short starts[2 * SORTED_AT_ONCE + 1]
-    cdef size_t index, cell, stride = heap.stride
+    cdef size_t _, index, cell, stride = heap.stride
     cdef word_t least = bucket.least, span = bucket.most - least
     cdef int shift = max(highest_bit(span | 1) - highest_bit(bucket.size), 0)
     cdef size_t cells = (span >> shift) + 1
@@ -196,7 +196,7 @@ cdef inline void scatter_to_front(Heap* heap, Bucket* bucket) noexcept nogil:
     cdef word_t* front = heap.front.data + CHUNK * stride
     while bucket.size:
         record = first_chunk(heap, bucket)
-        for index in range(first_chunk_size(bucket)):
+        for _ in range(first_chunk_size(bucket)):
             cell = (record[0] - least) >> shift
             copy_words(front + starts[cell] * stride, record, stride)
             starts[cell] += 1
@@ -206,13 +206,13 @@ cdef inline void scatter_to_front(Heap* heap, Bucket* bucket) noexcept nogil:
 
 cdef inline bint sort_front(Heap* heap) noexcept nogil:
     """Finish the order by insertion. Return False if the keys are too clustered for that to be quick."""
-    cdef size_t index, stride = heap.stride
+    cdef size_t _, stride = heap.stride
     cdef word_t* held = heap.front.data
     cdef word_t* record = held + heap.first * stride
     cdef word_t* slot
     cdef Py_ssize_t moves_left = MOVES_PER_RECORD * (heap.end - heap.first)
     (record - stride)[0] = 0  # stops every insertion
-    for index in range(heap.first + 1, heap.end):
+    for _ in range(heap.first + 1, heap.end):
         slot = record
         record += stride
         if slot[0] > record[0]:

@@ -1,6 +1,5 @@
 """Exact reductions of a network of integer capacity levels, for one demand."""
 
-
 from reliacore._core.budget import Budget
 from reliacore.multistate.links import LevelLink, LevelNetwork
 

@@ -7,7 +7,13 @@ import pytest
 import reliacore as rc
 from reliacore.multistate import connectivity, demand_met, expected_performance, maximum_flow, path_delay
 from tests.interrupts import assert_interruptible
-from tests.multistate.systems import FLOW_BRIDGE, FLOW_BRIDGE_RELIABILITY, link_states, random_links, smallest_cut
+from tests.multistate.systems import (
+    FLOW_BRIDGE,
+    FLOW_BRIDGE_RELIABILITY,
+    link_states,
+    random_links,
+    smallest_cut,
+)
 from tests.networks import DODECAHEDRON_ANTIPODES, dodecahedron, grid
 from tests.twins import brute_force, random_question
 

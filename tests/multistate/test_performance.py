@@ -76,7 +76,9 @@ def test_interrupt():
     assert expected_performance(OH_FIRST, share_in_first_mode).lower == pytest.approx(2.2 / 3)
 
 
-@pytest.mark.parametrize("kind", [KeyError, ValueError, MemoryError, StopIteration, rc.LimitError, SystemExit])
+@pytest.mark.parametrize(
+    "kind", [KeyError, ValueError, MemoryError, StopIteration, rc.LimitError, SystemExit]
+)
 def test_an_exception_in_the_measure_arrives_intact(kind):
     error = kind("mine")
 
