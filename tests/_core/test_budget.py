@@ -1,0 +1,88 @@
+import math
+import time
+
+import pytest
+
+from reliacore import InputError, LimitError
+from reliacore._core import memory
+from reliacore._core.budget import Budget
+from tests.interrupts import assert_interruptible
+
+
+def work_until(done, budget):
+    while not done():
+        time.sleep(0.005)
+        budget.advance(0.25)
+        budget.check()
+
+
+def test_without_a_time_limit_time_never_runs_out():
+    with Budget() as budget:
+        assert (budget.time_limit, budget.remaining, budget.out_of_time()) == (None, math.inf, False)
+
+
+def test_the_time_limit_is_an_error_with_advice_or_a_plain_answer():
+    budget = Budget(0.01, advice="Try less.")
+    with pytest.raises(LimitError, match=r"^the time limit of 0.01 s was reached\. Try less\.$"):
+        work_until(lambda: False, budget)
+    assert budget.out_of_time()
+    assert budget.remaining == 0
+    assert budget.elapsed >= 0.01
+
+
+@pytest.mark.parametrize("option", [{"time_limit": 0}, {"memory_limit": "1 GB"}, {"progress": "yes"}])
+def test_bad_options_are_named(option):
+    with pytest.raises(InputError, match=next(iter(option))):
+        Budget(**option)
+
+
+def test_memory_is_counted_and_a_refused_charge_costs_nothing():
+    budget = Budget(memory_limit=1000)
+    budget.charge(600)
+    with pytest.raises(MemoryError):
+        budget.charge(401)
+    budget.charge(-600)
+    budget.charge(1000)
+    with pytest.raises(MemoryError):
+        budget.charge(1)
+
+
+def test_a_memory_error_leaves_as_a_limit_error():
+    with pytest.raises(LimitError, match=r"2 MB.*Try less"), Budget(None, 2e6, advice="Try less.") as budget:
+        budget.charge(10**30)
+
+
+def test_the_default_limit_is_half_of_what_is_available_and_small_calls_never_ask(monkeypatch):
+    asked = []
+    monkeypatch.setattr(memory, "available_bytes", lambda: asked.append(True) or 100_000_000)
+    budget = Budget()
+    budget.charge(1_000_000)
+    assert not asked
+    budget.charge(49_000_000)
+    with pytest.raises(MemoryError):
+        budget.charge(1)
+    assert (budget.memory_limit, asked) == (50_000_000, [True])
+
+
+def test_progress_ends_at_one_and_quick_calls_report_nothing():
+    seen = []
+    with Budget(progress=seen.append):
+        pass
+    assert not seen
+    with Budget(progress=seen.append) as budget:
+        work_until(lambda: seen, budget)
+    assert seen == [0.25, 1.0]
+
+
+def test_an_error_in_the_progress_function_stops_the_work():
+    with pytest.raises(ZeroDivisionError), Budget(progress=lambda _: 1 / 0) as budget:
+        work_until(lambda: False, budget)
+
+
+def test_ctrl_c_is_not_mistaken_for_the_time_limit():
+    def long_call():
+        with Budget(60) as budget:
+            while not budget.out_of_time():
+                pass
+
+    assert_interruptible(long_call, after=0.03)
