@@ -11,7 +11,7 @@ from reliacore._core.arrays import Floats, Indices
 from reliacore._core.budget import Budget
 from reliacore.network.question import Question
 
-_GROWTH = 1.15  # in nodes, from one version to the next
+_GROWTH = 1.1  # in nodes, from one version to the next
 _PROBES = 4
 _SOLVER_STEPS = 200
 _MOST_ROUTES = 100
@@ -31,7 +31,7 @@ def contracted(block: Question, budget: Budget) -> Iterator[Question]:
 
 
 def thinned(block: Question, budget: Budget) -> Iterator[Question]:
-    """Keep the nodes on more and more routes to the terminals, and delete the rest. Q can only rise.
+    """Keep the bottlenecks and ever more routes to the terminals, and delete the rest. Q can only rise.
 
     Each route avoids used links but stays near them, since a narrow band is easy to solve.
     """
@@ -42,7 +42,8 @@ def thinned(block: Question, budget: Budget) -> Iterator[Question]:
     kept = np.zeros(block.node_count, dtype=bool)
     remoteness = np.zeros(block.node_count)
     size = 0
-    for _ in range(_MOST_ROUTES):
+    strained = np.argsort(-_strain(block, budget), kind="stable")
+    for routes in range(1, _MOST_ROUTES):
         budget.check()
         graph = _matrix(block, tails, heads, lengths + remoteness[tails] + remoteness[heads])
         parents = dijkstra(graph, directed=block.directed, indices=root, return_predecessors=True)[1]
@@ -50,9 +51,12 @@ def thinned(block: Question, budget: Budget) -> Iterator[Question]:
         used = (on_route[heads] & (parents[heads] == tails)) | (on_route[tails] & (parents[tails] == heads))
         lengths[used] *= _CONGESTION
         kept |= on_route
+        kept[strained[: 2 * routes**2]] = True  # in a plane, a patch about as wide as the band
         if kept.all():
             return
-        remoteness = dijkstra(graph, directed=False, indices=np.flatnonzero(kept), unweighted=True, min_only=True)
+        remoteness = dijkstra(
+            graph, directed=False, indices=np.flatnonzero(kept), unweighted=True, min_only=True
+        )
         if kept.sum() > size * _GROWTH:
             size = int(kept.sum())
             inside = kept[tails] & kept[heads]
@@ -91,7 +95,12 @@ def _strain(block: Question, budget: Budget) -> Floats:
         currents[ends] = generator.standard_normal(len(ends))
         currents[ends] -= currents[ends].mean()
         volts, _ = cg(
-            laplacian, currents, M=diags(1 / total), maxiter=_SOLVER_STEPS, atol=0.0, callback=lambda _: budget.check()
+            laplacian,
+            currents,
+            M=diags(1 / total),
+            maxiter=_SOLVER_STEPS,
+            atol=0.0,
+            callback=lambda _: budget.check(),
         )
         power += conductance * (volts[tails] - volts[heads]) ** 2
     return np.asarray(np.bincount(tails, power, count) + np.bincount(heads, power, count), dtype=np.float64)

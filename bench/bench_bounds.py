@@ -1,0 +1,78 @@
+"""Guaranteed bounds on the real networks, and on others that are out of exact reach."""
+
+import csv
+import random
+
+import pytest
+
+import reliacore as rc
+from tests.networks import SHARED, complete, grid, needs_shared
+
+ONE_PERCENT_WIDE = 0.005  # rel_error is half of the width
+
+
+def real_networks():
+    with (SHARED / "reference/topohub.csv").open() as table:
+        return list(csv.DictReader(table))
+
+
+def width(result):
+    low, high = result.interval
+    return (high - low) / low if low else (float("inf") if high else 0.0)
+
+
+def bound_all(benchmark, target, title, questions):
+    def run():
+        return [rc.bounds(*question, rel_error=ONE_PERCENT_WIDE, time_limit=10) for question in questions]
+
+    results = benchmark.pedantic(run, rounds=1)
+    good = sum(width(result) <= 0.01 and result.seconds <= 10 for result in results)
+    target(f"{title}: exact or within 1% in 10 s", good, at_least=len(questions))
+    target(f"{title}: of those, only bounded", sum(result.kind == "bounds" for result in results))
+    target(f"{title}: slowest, seconds", max(result.seconds for result in results), at_most=10)
+    return results
+
+
+@needs_shared
+@pytest.mark.parametrize("q", [0.001, 0.01])
+def test_real_networks(benchmark, target, q):
+    rows = real_networks()
+    questions = [(rc.read_network(f"topohub:{row['key']}", q=q), None) for row in rows]
+    results = bound_all(benchmark, target, f"{len(rows)} real networks, q = {q}", questions)
+    for row, result in zip(rows, results, strict=True):
+        low, high = result.interval
+        assert 0 < low <= high <= 1
+        if q == 0.01 and row["unreliability"]:
+            assert low * (1 - 1e-10) <= float(row["unreliability"]) <= high * (1 + 1e-10), row["key"]
+
+
+@needs_shared
+def test_pairs_in_the_hard_real_networks(benchmark, target):
+    """Both ends have three links or more, since a single link at one would hide the rest of the network."""
+    questions = []
+    for row in real_networks():
+        if not row["unreliability"]:
+            net = rc.read_network(f"topohub:{row['key']}", q=0.001)
+            ends = [node for link in net.links for node in link]
+            hubs = [node for node in net.nodes if ends.count(node) >= 3]
+            questions.append((net, random.Random(0).sample(hubs, 2)))
+    results = bound_all(benchmark, target, f"Pairs in {len(questions)} hard networks, q = 0.001", questions)
+    for (net, terminals), result in zip(questions, results, strict=True):
+        likeliest = rc.most_probable_cuts(net, terminals, count=1)[0]
+        assert likeliest.probability <= result.interval[1] * (1 + 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "links", "q", "terminals", "exact", "known_to"),
+    [
+        ("Grid 50", grid(50), 0.01, None, 6.2474990e-4, 1e-7),
+        ("Grid 50, corners", grid(50), 0.001, [0, 2499], 2.004003003998e-6, 0),
+        ("K40", complete(40), 0.5, None, 7.275957614183426e-11, 0),
+    ],
+    ids=["grid", "corners", "K40"],
+)
+def test_width_after_a_second(benchmark, target, name, links, q, terminals, exact, known_to):
+    net = rc.Network(links, q=q)
+    result = benchmark.pedantic(lambda: rc.bounds(net, terminals, rel_error=1e-12, time_limit=1), rounds=1)
+    assert result.interval[0] * (1 - known_to) <= exact <= result.interval[1] * (1 + known_to)
+    target(f"{name}, q = {q}: width over Q after 1 s", width(result))

@@ -1,0 +1,101 @@
+"""Guaranteed bounds, for networks that are too hard to solve exactly."""
+
+import math
+
+from reliacore._core.arguments import positive_number, thread_count
+from reliacore._core.budget import Budget
+from reliacore._core.progress import ProgressOption
+from reliacore._core.result import Result, exact_result
+from reliacore.exact.bounds.schedule import Outcome, bound_question
+from reliacore.network.model import Network
+from reliacore.network.question import Nodes, lower
+
+_WORKING_SHARE = 0.98  # of the time limit; the rest is for summing up
+
+
+def bounds(
+    network: Network,
+    terminals: Nodes = None,
+    *,
+    sources: Nodes = None,
+    rel_error: float = 1e-6,
+    time_limit: float | None = 10.0,
+    memory_limit: float | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = False,
+) -> Result:
+    """Return lower and upper bounds that are certain to contain the unreliability Q.
+
+    It takes any network and any question, and the bounds tighten with the time allowed. They are
+    tightest where failures are rare. Their relative precision does not suffer from a tiny Q.
+
+    Parameters
+    ----------
+    network, terminals, sources
+        The question, as for `reliability`.
+    rel_error
+        Stop once half the interval's width is at most this share of its lower end.
+    time_limit
+        Stop after this many seconds, and return the bounds reached. ``None`` means no limit.
+    memory_limit
+        Bytes; by default half of what is available. A method that needs more is left out.
+    threads
+        For the parts that are solved exactly; by default every core.
+    progress
+        True for a bar, or a function that is given the share of the time limit that has passed.
+
+    Returns
+    -------
+    Result
+        `interval` holds the bounds, rounding included, and `unreliability` their middle. `converged`
+        says whether `rel_error` was met. If every part could be solved, `kind` is ``"exact"``.
+
+    Raises
+    ------
+    InputError
+        For an unknown node or an impossible option.
+    LimitError
+        If even the reductions, which take linear memory, do not fit `memory_limit`.
+
+    Notes
+    -----
+    The first bounds cost about one local flow for each terminal. Each further digit costs a factor in
+    time that grows with the failure probabilities. The bounds rest on Harris's inequality (1960).
+
+    Examples
+    --------
+    >>> import itertools
+    >>> net = Network(itertools.combinations(range(40), 2), q=0.5)
+    >>> low, high = bounds(net).interval
+    >>> print(f"{low:.4e} {high:.4e}")
+    7.2760e-11 7.2760e-11
+    """
+    rel_error = positive_number("rel_error", rel_error)
+    if time_limit is not None:
+        time_limit = _WORKING_SHARE * positive_number("time_limit", time_limit)
+    with Budget(time_limit, memory_limit, progress, "Raise memory_limit.") as budget:
+        outcome = bound_question(lower(network, terminals, sources), rel_error, thread_count(threads), budget)
+        if outcome.rest is None:
+            return exact_result(*outcome.solved, "exact", budget.elapsed)
+        low, high = outcome.interval()
+        converged = outcome.meets(rel_error)
+        return Result(
+            reliability=sum(math.exp(-end) for end in outcome.hazards()) / 2,
+            unreliability=(low + high) / 2,
+            kind="bounds",
+            interval=(low, high),
+            method="bounds",
+            seconds=budget.elapsed,
+            converged=converged,
+            note="" if converged else _shortfall(outcome, budget),
+        )
+
+
+def _shortfall(outcome: Outcome, budget: Budget) -> str:
+    if outcome.underflows():
+        return "the unreliability is too small to bound in floating point"
+    if outcome.short_of_memory:
+        return "the memory limit was reached; more memory may tighten the bounds"
+    if budget.remaining == 0:
+        return "the time limit was reached; more time may tighten the bounds"
+    return "these are the tightest bounds that the methods give"
