@@ -155,10 +155,9 @@ def _estimate_by_name(
     certain = 0.0 if name == "crude" else likeliest_cut_chance(system, runner.budget)
     result = run_plan(plan, (1.0, 0.0), goal._replace(insist_on_r=plan.of_working), runner)
     low, high = result.interval
-    if high >= certain * (1 - 1e-9):
-        return result
-    warning = (
-        f"this estimate is too low: one cut alone fails with probability {certain:.3g}; use estimator='auto'"
-    )
-    note = "; ".join(filter(None, [result.note, warning]))
-    return replace(result, interval=(low, 1.0), converged=False, note=note)
+    if high < certain * (1 - 1e-9):
+        result = replace(result, interval=(low, 1.0), converged=False)
+        warning = f"this estimate is too low: one cut alone fails with probability {certain:.3g}; use 'auto'"
+    else:
+        warning = "" if name == "crude" else "this estimator can miss rare terms that matter; 'auto' allows for them"
+    return replace(result, note="; ".join(filter(None, [result.note, warning])))

@@ -47,7 +47,7 @@ cdef class CutSearch(Worker):
 
     cdef readonly double floor
     cdef double limit
-    cdef bint lightest_only
+    cdef bint first_only
     cdef size_t most_cuts
     cdef count_t clock
     cdef const double* weights
@@ -94,14 +94,15 @@ cdef class CutSearch(Worker):
         self.queue = <int*>self.zeros(self.vertex_count, sizeof(int))
 
     def list_cuts(self, double limit, size_t most_cuts):
-        """Return cuts as sorted tuples of parts: all below `limit`, or for infinity a lightest one.
+        """Return cuts as sorted tuples of parts: all minimal ones below `limit`, and perhaps others.
 
-        Some may repeat or not be minimal. More than `most_cuts` halt the search.
+        With an infinite limit, return only the lightest of the terminals' first cuts. Without risk
+        groups that is a minimum cut. More than `most_cuts` halt the search.
         """
         cdef int index
         cdef size_t cut
         self.limit = limit
-        self.lightest_only = limit == INFINITY
+        self.first_only = limit == INFINITY
         self.most_cuts = most_cuts
         self.floor = INFINITY
         self.found_parts.size = self.found_ends.size = 0
@@ -152,7 +153,7 @@ cdef class CutSearch(Worker):
 
     cdef int keep_cut(self, double weight) except -1 nogil:
         cdef size_t index
-        if self.lightest_only:
+        if self.first_only:
             self.limit = weight - NO_ROOM
             self.floor = min(self.floor, weight)
             self.found_parts.size = self.found_ends.size = 0
@@ -175,8 +176,9 @@ cdef class CutSearch(Worker):
         branch.sinks = self.sinks.size
         branch.chosen = self.chosen.size
         self.change(&self.arc_room[arc] if branch.group < 0 else &self.group_room[branch.group], SPARED)
-        if self.lightest_only and self.part_count == self.element_count:
-            return 0  # without groups, the first cut is a minimum cut
+        if self.first_only:
+            self.floor = min(self.floor, branch.flow)
+            return 0
         return self.open_branch(branch.flow, branch.weight)
 
     cdef int take(self, Branch* branch) except -1 nogil:

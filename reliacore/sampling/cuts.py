@@ -41,7 +41,7 @@ NO_CUTS = pack_cuts([], np.zeros(0), 0.0)
 
 
 def lightest_cut(system: System, weights: Floats, budget: Budget, steps: float) -> Cuts:
-    """Return the lightest cut that `steps` of search find, or none if no cut has a finite weight."""
+    """Return a light cut, if `steps` of search find one of finite weight. Without risk groups, a lightest."""
     search = CutSearch(budget, system, weights)
     search.allow(steps + 50 * system.size, SEARCH_TIME_SHARE * budget.remaining)
     found = search.list_cuts(math.inf, system.size)

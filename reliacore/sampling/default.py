@@ -49,6 +49,12 @@ class _Option(NamedTuple):
         return self.samples_for(error) * self.stratum.sampler.seconds
 
 
+class _Levels(NamedTuple):
+    times: list[float]
+    chance: float  # of the event, roughly
+    share: float  # of the event, that no listed cut explains
+
+
 def default_plan(system: System, known: float, runner: Runner, *, insist_on_r: bool = False) -> Plan:
     """Choose how to sample `system`. Its Q only matters beside `known`, which is added to it."""
     crude = state_sampler(system, NO_CUTS, no_bias(system), False)
@@ -58,9 +64,9 @@ def default_plan(system: System, known: float, runner: Runner, *, insist_on_r: b
     if pilot.mean < 0.5:
         return Plan("crude", [Stratum(crude, 1.0)], of_working=False)
     if pilot.trials - pilot.total <= 2:
-        found = _splitting(system, NO_CUTS, True, math.inf if insist_on_r else _MOST_STEPS, runner)
-        if found is not None:
-            return Plan("splitting", _allot([found[0]], 1.0), of_working=True)
+        levels = _find_levels(system, NO_CUTS, True, math.inf if insist_on_r else _MOST_STEPS, runner)
+        if levels is not None:
+            return Plan("splitting", _allot([_splitting(system, NO_CUTS, True, levels, 1.0)], 1.0), True)
     return Plan("crude", [Stratum(state_sampler(system, NO_CUTS, no_bias(system), True), 1.0)], True)
 
 
@@ -78,19 +84,17 @@ def _plan_rare_failure(system: System, known: float, crude_guess: float, runner:
     if cuts.floor < math.inf:
         remainder = _tilting(system, cuts, rest)
         if remainder.seconds_for(error) > _splitting_seconds(system, listed, unlisted_share):
-            found = _splitting(system, cuts, False, math.inf, runner)
-            if found is not None:
-                splitting, chance, share = found
-                error = _STANDARD_ERROR * max(known + listed + share * chance, _SMALLEST)
-                remainder = _tilting(system, cuts, max(share, 0.005) * chance)
-                if splitting.seconds_for(error) < remainder.seconds_for(error):
-                    stratum = splitting.stratum._replace(
-                        surprise=splitting.stratum.surprise * max(listed / chance, 1.0),
-                        bound=remainder.stratum.bound,
-                    )
-                    remainder = splitting._replace(stratum=stratum)
+            levels = _find_levels(system, cuts, False, math.inf, runner)
+            if levels is not None:
+                # The scout's own figure is rough, so it is used only where the cuts explain little.
+                chance = max(listed / max(1 - levels.share, 0.1), levels.chance * (levels.share > 0.9))
+                error = _STANDARD_ERROR * max(known + chance, _SMALLEST)
+                tilting = _tilting(system, cuts, max(levels.share, 0.005) * chance)
+                splitting = _splitting(system, cuts, False, levels._replace(chance=chance), tilting.stratum.bound)
+                remainder = min(tilting, splitting, key=lambda option: option.seconds_for(error))
         options.append(remainder)
-    return Plan(" + ".join(option.name for option in options), _allot(options, error), of_working=False)
+    method = " + ".join(option.name for option in options) or "cuts"  # with none, nothing can fail
+    return Plan(method, _allot(options, error), of_working=False)
 
 
 def _allot(options: Sequence[_Option], error: float) -> list[Stratum]:
@@ -134,10 +138,10 @@ def _likely_cuts(system: System, known: float, runner: Runner) -> tuple[Cuts, fl
         more = pack_cuts(found, weights, cuts.floor if search.halted else search.floor)
         if more.total > 1:  # beyond this, crude sampling has the smaller values
             break
-        if more.total > cuts.total:
-            share = 1 - cuts.total / more.total
+        if more.floor < more.weights[0] + 1e-6:  # the lightest cuts are not all known yet
+            share = 1.0
         else:
-            share /= 2
+            share = 1 - cuts.total / more.total if more.total > cuts.total else share / 2
         if search.steps - before < 1.5 * last_steps:
             stride *= 1.5
         cuts, last_steps = more, search.steps - before
@@ -163,19 +167,18 @@ def _splitting_seconds(system: System, chance: float, share: float) -> float:
     return states * levels * _LANES_PER_LEVEL * lane_seconds(system, NO_CUTS)
 
 
-def _splitting(
-    system: System, cuts: Cuts, of_working: bool, steps: float, runner: Runner
-) -> tuple[_Option, float, float] | None:
-    """Return the stratum, a rough chance of the event and the share that is unlisted, if levels are found."""
+def _find_levels(system: System, cuts: Cuts, of_working: bool, steps: float, runner: Runner) -> _Levels | None:
     scout = Splitting(runner.budget, system, cuts, of_working, _PILOT_WIDTH, [])
     scout.allow(steps, runner.budget.remaining / 3)
     found = scout.find_levels(runner.seed, first_stream(_LEVEL_PILOT))
-    if found is None:
-        return None
-    times, chance, share = found
+    return None if found is None else _Levels(*found)
+
+
+def _splitting(system: System, cuts: Cuts, of_working: bool, levels: _Levels, bound: float) -> _Option:
+    times, chance, share = levels
     width = math.ceil(len(times) / _LEVELS_PER_WORD)
     states = 64 * width
     seconds = states * len(times) * _LANES_PER_LEVEL * lane_seconds(system, NO_CUTS)
     sampler = Sampler(Splitting, (system, cuts, of_working, width, times), seconds)
     deviation = chance * math.sqrt(_state_variance(len(times), share) / states)
-    return _Option("splitting", Stratum(sampler, _FAMILY * chance / states), deviation, states), chance, share
+    return _Option("splitting", Stratum(sampler, _FAMILY * chance / states, bound=bound), deviation, states)

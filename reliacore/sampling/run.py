@@ -11,7 +11,8 @@ _FIRST_TRIALS = 1024
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 8.0
 _SPARE = 1.05  # aims past the goal, so that a last small round is seldom needed
 _EXTRA_SECONDS = 3.0  # of guessed time, for a small R once Q is good enough
-_PATIENCE_SECONDS, _HOPELESS_GROWTH = 20.0, 1000.0
+_PATIENCE_SECONDS = 20.0  # of guessed time, for a run with no limit to get its first digit
+_ONE_DIGIT = 0.1
 _ROUNDING = 1e-13  # the relative error allowed for the arithmetic itself
 
 
@@ -80,11 +81,14 @@ def run_plan(plan: Plan, factor: tuple[float, float], goal: Goal, runner: Runner
         if needed == 1 and (desired == 1 or trials * _LEAST_GROWTH * trial_seconds > _EXTRA_SECONDS):
             return _result(estimate, trials, runner)
         unlimited = goal.trials is None and budget.time_limit is None
-        if unlimited and needed > _HOPELESS_GROWTH and trials * trial_seconds > _PATIENCE_SECONDS:
-            limit = "a hopeless pace (give trials or time_limit to go on)"
+        one_digit, _ = _growth(estimate, goal._replace(rel_error=_ONE_DIGIT))
+        if unlimited and one_digit > 1 and needed > 10 and trials * trial_seconds > _PATIENCE_SECONDS:
+            limit = "slow progress (give trials or time_limit to go on)"
             return _result(estimate, trials, runner, _shortfall(estimate, goal, needed, limit))
         growth = needed if needed > 1 else min(desired, _EXTRA_SECONDS / (trials * trial_seconds))
         expected = min(trials * growth * _SPARE, most)
+        if unlimited and one_digit > 1:
+            growth = min(growth, _PATIENCE_SECONDS / (trials * trial_seconds))
         wanted = trials * min(max(growth * _SPARE, _LEAST_GROWTH), _MOST_GROWTH)
 
 
