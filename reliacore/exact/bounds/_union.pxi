@@ -94,6 +94,7 @@ cdef int find_rests(Union& u, Cut cut, double influence, double* low, Ledger* le
     cdef int part, other, parts_left
     cdef double probability
     cdef Overlap* overlap
+    cdef Cut rest
     u.visit += 1
     u.touched.size = u.worthwhile.size = 0
     for slot in range(cut.start, cut.start + cut.size):
@@ -117,16 +118,17 @@ cdef int find_rests(Union& u, Cut cut, double influence, double* low, Ledger* le
         sort_rest(u, other, u.overlaps.data[other].probability, influence, low, ledger)
 
     for number in range(u.terms.size, u.cuts.size):
-        if u.cuts.data[number].assumed_intact:
+        rest = u.cuts.data[number]
+        if rest.assumed_intact:
             u.work += 1
             parts_left, probability = 0, 1
-            for slot in range(u.cuts.data[number].start, u.cuts.data[number].start + u.cuts.data[number].size):
+            for slot in range(rest.start, rest.start + rest.size):
                 if u.part_seen[u.parts.data[slot]] != u.visit:
                     parts_left += 1
                     probability *= u.part_q[u.parts.data[slot]]
             if not parts_left:
                 return False
-            if parts_left < u.cuts.data[number].size:
+            if parts_left < rest.size:
                 sort_rest(u, number, probability, influence, low, ledger)
     return True
 
@@ -147,10 +149,13 @@ cdef int stack_rests(Union& u, Ledger* ledger) except -1 nogil:
     return 0
 
 
-cdef int bound_term(Union& u, Cut cut, double influence, int depth, Budget budget, Range* term) except -1 nogil:
+cdef int bound_term(
+    Union& u, Cut cut, double influence, int depth, Budget budget, Range* term
+) except -1 nogil:
     """`influence` is about how much of the final answer hangs on this term."""
     cdef size_t number, first_rest = u.cuts.size, first_part = u.parts.size
     cdef Range rest, intact = Range(1, 1)
+    cdef double rest_influence
     u.work += 1
     if u.work > WORK_BETWEEN_CLOCKS:
         u.work = 0
@@ -164,11 +169,9 @@ cdef int bound_term(Union& u, Cut cut, double influence, int depth, Budget budge
     stack_rests(u, &budget.ledger)
     for number in range(first_rest, u.cuts.size):
         rest = Range(0, u.cuts.data[number].probability)
-        if influence * intact.high * min(rest.high, LEAST_DECAY) > u.tolerance:
-            bound_term(
-                u, u.cuts.data[number], influence * intact.high * min(rest.high, LEAST_DECAY),
-                depth + 1, budget, &rest,
-            )
+        rest_influence = influence * intact.high * min(rest.high, LEAST_DECAY)
+        if rest_influence > u.tolerance:
+            bound_term(u, u.cuts.data[number], rest_influence, depth + 1, budget, &rest)
         intact = Range(intact.low * (1 - rest.high), intact.high * (1 - rest.low))
         u.cuts.data[number].assumed_intact = rest.high > 0
     u.cuts.size, u.parts.size = first_rest, first_part

@@ -62,8 +62,8 @@ class _Block:
         self._budget = engine.budget
         self._cuts = Cuts(question, engine.budget)
         self._minors = [Minors(question, engine, contract=contract) for contract in (True, False)]
-        if len(question.tails) > _MINORS_MOST_LINKS:
-            self._minors = []
+        if len(question.tails) > _MINORS_MOST_LINKS or 2 * question.terminal.sum() > question.node_count:
+            self._minors = []  # with terminals everywhere, no part of the block is unimportant
 
     def next_route(self) -> Route | None:
         routes: list[Route] = [self._cuts, self.exact]

@@ -7,7 +7,7 @@ import pytest
 
 import reliacore as rc
 from reliacore._core.budget import Budget
-from reliacore.exact import factoring
+from reliacore.exact import factoring, solver
 from reliacore.exact.bounds.cut_search import CutSearch
 from reliacore.exact.bounds.minors import contracted, thinned
 from reliacore.network.question import lower
@@ -90,7 +90,8 @@ def test_minors_close_in_from_their_own_side(minors, sign):
 
 
 @pytest.mark.parametrize("minors", [contracted, thinned])
-def test_minors_come_near_the_answer_before_they_are_the_whole_grid(minors):
-    question = lower(rc.Network(grid(4), q=0.02), [0, 15])
-    *_, largest = minors(question, Budget())
-    assert exact_q(largest) == pytest.approx(exact_q(question), rel=0.05)
+def test_minors_that_are_easy_to_solve_come_near_a_large_grid(minors):
+    question = lower(rc.Network(grid(20), q=0.02), [0, 399])
+    nearly = rc.reliability(rc.Network(grid(7), q=0.02), [0, 48]).unreliability  # only the corners matter
+    answers = (solver.solve(minor, Budget(), patience=1)[1] for minor in minors(question, Budget()))
+    assert any(answer == pytest.approx(nearly, rel=0.01) for answer in answers)
