@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from reliacore._core.arrays import Flags
+from reliacore._core.arrays import Flags, Floats
 from reliacore._core.budget import Budget
 from reliacore.analysis.arcs import Arcs
 from reliacore.network.question import Question
@@ -12,6 +12,7 @@ class Listing:
     def take(self, most: int) -> list[tuple[int, ...]]: ...
 
 class CutListing(Listing):
+    effort: int
     def __init__(
         self,
         arcs: Arcs,
@@ -23,6 +24,17 @@ class CutListing(Listing):
 
 class PathListing(Listing):
     def __init__(self, arcs: Arcs, max_size: int, budget: Budget) -> None: ...
+
+class PivotSampler:
+    def __init__(
+        self,
+        arcs: Arcs,
+        arcs_of_parts: list[list[int]],
+        q: list[float],
+        strata: list[tuple[tuple[int, ...], int, float, int]],
+        budget: Budget,
+    ) -> None: ...
+    def run_round(self, seed: int, number: int) -> tuple[float, Floats]: ...
 
 def decide_states(
     question: Question,

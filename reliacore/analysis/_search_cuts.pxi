@@ -160,11 +160,6 @@ cdef class CutListing(CaseInHand):
         self.room[2 * arc] = UNBREAKABLE
         return 0
 
-    cdef void shift_group(self, int group, int change) noexcept nogil:
-        cdef int slot
-        for slot in range(self.group_arcs.start[group], self.group_arcs.start[group + 1]):
-            self.down[self.group_arcs.items[slot]] += change
-
     cdef int take_up(self, count_t index) except -1 nogil:
         """Apply the choices that lead to a case."""
         cdef Case* link

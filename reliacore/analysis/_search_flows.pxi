@@ -39,6 +39,7 @@ cdef class CaseInHand(Listing):
 
     cdef vector[count_t] seen
     cdef count_t stamp
+    cdef readonly count_t effort  # arcs looked at: a clock that runs alike on every machine
     cdef vector[node_t] queue
     cdef node_t queued
     cdef node_t missing  # terminals not reached
@@ -116,6 +117,7 @@ cdef class CaseInHand(Listing):
         while done < self.queued:
             node = self.queue[done]
             done += 1
+            self.effort += self.entering.start[node + 1] - self.entering.start[node]
             for slot in range(self.entering.start[node], self.entering.start[node + 1]):
                 half = self.entering.items[slot]
                 tail = self.half_tails[half]
@@ -179,6 +181,7 @@ cdef class CaseInHand(Listing):
 
     cdef void flood_from_root(self) noexcept nogil:
         self.start_walk()
+        self.effort += self.tails.size()
         self.missing = <node_t>self.terminals.size()
         self.visit(self.root)
         self.spread(0)
@@ -211,6 +214,15 @@ cdef class CaseInHand(Listing):
         self.queued, self.missing = queued, missing
         return works
 
+    cdef int group_needed(self, int group) except -1 nogil:
+        cdef int start = self.group_arcs.start[group]
+        return self.needed(self.group_arcs.items.data() + start, self.group_arcs.start[group + 1] - start)
+
+    cdef void shift_group(self, int group, int change) noexcept nogil:
+        cdef int slot
+        for slot in range(self.group_arcs.start[group], self.group_arcs.start[group + 1]):
+            self.down[self.group_arcs.items[slot]] += change
+
     cdef int first_cut_off(self) noexcept nogil:
         cdef int terminal = 0
         while self.reached(self.terminals[terminal]):
@@ -219,15 +231,14 @@ cdef class CaseInHand(Listing):
 
     cdef int report_if_minimal(self) except -1 nogil:
         """Whether the cut needs every held arc and failed group. They go into `found`."""
-        cdef int arc, group, start
+        cdef int arc, group
         self.found.clear()
         for arc in self.held:
             if not self.needed(&arc, 1):
                 return 0
             self.found.push_back(self.parts[arc])
         for group in self.failed_groups:
-            start = self.group_arcs.start[group]
-            if not self.needed(self.group_arcs.items.data() + start, self.group_arcs.start[group + 1] - start):
+            if not self.group_needed(group):
                 return 0
             self.found.push_back(self.group_parts[group])
         return 1

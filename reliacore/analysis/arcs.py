@@ -1,12 +1,12 @@
 """Turns any question into one kind: does a root reach every terminal along working arcs?"""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arrays import Flags, Indices
+from reliacore.analysis.parts import part_slices
 from reliacore.network.question import Question
 
 NO_PART = -1
@@ -45,10 +45,23 @@ def as_arcs(question: Question, split: NDArray[np.bool_] | None = None) -> Arcs:
     return Arcs(tails, heads, parts, terminal)
 
 
-def arcs_of_groups(question: Question, arcs: Arcs) -> Iterator[list[int]]:
-    """Yield the arcs that each risk group fails. Its nodes must have been split."""
-    groups = question.groups
+def arcs_of_parts(question: Question, arcs: Arcs) -> list[list[int]]:
+    """Return the arcs that each part fails. A node has one only if it was split."""
+    groups, link_count = question.groups, len(question.tails)
+    members: list[list[int]] = [[] for _ in range(link_count + question.node_count)]
+    for arc, part in enumerate(arcs.parts.tolist()):
+        if part != NO_PART:
+            members[part].append(arc)
     for group in range(len(groups.q)):
         links = groups.links[groups.link_start[group] : groups.link_start[group + 1]]
         nodes = groups.nodes[groups.node_start[group] : groups.node_start[group + 1]]
-        yield np.flatnonzero(np.isin(arcs.parts, np.append(links, len(question.tails) + nodes))).tolist()
+        members.append([arc for part in (*links, *(link_count + nodes)) for arc in members[part]])
+    return members
+
+
+def arcs_for_failures(question: Question, can_fail: NDArray[np.bool_]) -> Arcs:
+    """Return arcs among which each part that is flagged in `can_fail` has its own."""
+    _, nodes, groups = part_slices(question)
+    split = can_fail[nodes].copy()
+    split[question.groups.nodes] |= can_fail[groups].any()
+    return as_arcs(question, split)

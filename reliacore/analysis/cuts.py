@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arguments import whole_number
+from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore.analysis._search import UNBREAKABLE_WEIGHT, CutListing, Listing, PathListing
-from reliacore.analysis.arcs import arcs_of_groups, as_arcs
+from reliacore.analysis.arcs import arcs_for_failures, arcs_of_parts, as_arcs
 from reliacore.analysis.parts import part_chances, part_slices
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
@@ -139,11 +140,8 @@ def most_probable_cuts(
     """
     question = lower(network, terminals, sources)
     count = whole_number("count", count, minimum=0)
-    q = part_chances(question)[1]
-    weights = np.full(len(q), UNBREAKABLE_WEIGHT, dtype=np.int64)
-    weights[q > 0] = np.rint(-np.log(q[q > 0]) * _WEIGHT_PER_LOG)
     with Budget(time_limit, memory_limit, advice="Ask for fewer cuts, or raise the limit.") as budget:
-        listing = _cut_listing(question, weights, _NO_LIMIT, budget)
+        listing = likeliest_first(question, part_chances(question)[1], budget)
         describe = _describer(network, question)
         cuts: list[Cut] = []
         while found := listing.take(min(count - len(cuts), _LARGEST_BATCH)):
@@ -178,23 +176,24 @@ def minimal_paths(
     return _lazily(PathListing(as_arcs(question), _size_limit(max_size), budget), budget)
 
 
+def likeliest_first(question: Question, q: Floats, budget: Budget) -> CutListing:
+    """List the cuts that can happen, by falling product of their parts' `q`."""
+    weights = np.full(len(q), UNBREAKABLE_WEIGHT, dtype=np.int64)
+    weights[q > 0] = np.rint(-np.log(q[q > 0]) * _WEIGHT_PER_LOG)
+    return _cut_listing(question, weights, _NO_LIMIT, budget)
+
+
 def _size_limit(max_size: int | None) -> int:
     return _NO_LIMIT if max_size is None else min(whole_number("max_size", max_size, minimum=0), _NO_LIMIT)
 
 
 def _cut_listing(question: Question, weights: NDArray[np.int64], limit: int, budget: Budget) -> CutListing:
     """List the cuts whose parts' `weights` sum to at most `limit`."""
-    _, nodes, groups = part_slices(question)
     breakable = weights < UNBREAKABLE_WEIGHT
-    split = breakable[nodes].copy()
-    failing_groups = []
-    if breakable[groups].any():
-        split[question.groups.nodes] = True
-    arcs = as_arcs(question, split)
-    if breakable[groups].any():
-        for part, members in enumerate(arcs_of_groups(question, arcs), groups.start):
-            if members and breakable[part]:
-                failing_groups.append((int(weights[part]), part, members))
+    arcs = arcs_for_failures(question, breakable)
+    groups = [part for part in range(len(weights))[part_slices(question)[2]] if breakable[part]]
+    members = arcs_of_parts(question, arcs) if groups else []
+    failing_groups = [(int(weights[part]), part, members[part]) for part in groups if members[part]]
     by_arc = np.append(weights, UNBREAKABLE_WEIGHT)[arcs.parts]  # NO_PART picks the last
     return CutListing(arcs, by_arc.tolist(), sorted(failing_groups), limit, budget)
 

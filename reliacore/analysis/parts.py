@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliacore._core.arrays import Floats
+from reliacore.network.model import Network
 from reliacore.network.question import Question
 
 KINDS = ("links", "nodes", "risk_groups")
@@ -32,4 +33,34 @@ def with_part_chances(question: Question, p: Floats, q: Floats) -> Question:
         node_p=p[nodes],
         node_q=q[nodes],
         groups=question.groups._replace(p=p[groups], q=q[groups]),
+    )
+
+
+def part_times(network: Network) -> tuple[Floats, Floats]:
+    """Return the mtbf and the mttr of every part, NaN where the network has none."""
+
+    def joined(links: Floats | None, nodes: Floats | None, groups: list[float | None]) -> Floats:
+        return np.concatenate(
+            [
+                np.full(len(network.links), np.nan) if links is None else links,
+                np.full(len(network.nodes), np.nan) if nodes is None else nodes,
+                np.array(groups, dtype=np.float64),
+            ]
+        )
+
+    return (
+        joined(network.mtbf, network.node_mtbf, [group.mtbf for group in network.risk_groups]),
+        joined(network.mttr, network.node_mttr, [group.mttr for group in network.risk_groups]),
+    )
+
+
+def describe_part(network: Network, part: int) -> str:
+    """Name a part in a message."""
+    links, nodes = len(network.links), len(network.nodes)
+    if part < links:
+        return network._describe_link(part)
+    return (
+        f"node {network.nodes[part - links]!r}"
+        if part < links + nodes
+        else f"risk group {part - links - nodes}"
     )

@@ -9,9 +9,10 @@ from reliacore._core.arguments import thread_count
 from reliacore._core.arrays import Flags
 from reliacore._core.budget import Budget
 from reliacore.analysis._search import decide_states
+from reliacore.analysis.parts import part_slices
 from reliacore.analysis.scenarios import as_table, refuse_first, scenario_count
 from reliacore.network.model import Network
-from reliacore.network.question import Nodes, lower
+from reliacore.network.question import Nodes, Question, lower
 
 
 def is_connected(
@@ -67,6 +68,14 @@ def is_connected(
             budget,
         )
     return bool(answers[0]) if count is None else answers
+
+
+def works_in(question: Question, parts_up: NDArray[np.bool_], budget: Budget) -> NDArray[np.bool_]:
+    """Decide states that are given as rows with one flag per part."""
+    links, nodes, groups = (
+        np.ascontiguousarray(parts_up[:, kind]).view(np.uint8) for kind in part_slices(question)
+    )
+    return decide_states(question, links, nodes, groups, len(parts_up), 1, budget)
 
 
 def _flags(name: str, values: Any, width: int, part: str) -> Flags:

@@ -1,0 +1,107 @@
+# A circuit as recorded: terms `value[target] += value[a] * value[b]`, with every write before every read.
+# Registers 0 and 1 hold zero and one, and the p and q of each part follow.
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memset
+
+from reliacore._core.budget cimport Budget
+from reliacore._core.buffer cimport Buffer
+from reliacore._core.types cimport count_t
+
+import numpy as np
+
+
+cdef extern from "sweeps.hpp" namespace "reliacore" nogil:
+    const int LANES
+    const int TWOFOLD_LANES
+    int vector_level() noexcept
+    void run_sums(const uint32_t* code, const uint32_t* end, double* slots, int width, int level) noexcept
+    void run_twofold(const int*, const int*, double* values, double* adjoints, int width, int level) noexcept
+    uint64_t high_product(uint64_t a, uint64_t b) noexcept
+
+
+cdef enum:
+    ONE = 1
+    FIRST_INPUT = 2
+    STRETCH = 1 << 15  # steps between looks at the budget
+
+
+cdef inline int poll_at(count_t step, Budget budget) except -1 nogil:
+    return budget.poll() if step % STRETCH == STRETCH - 1 else 0
+
+
+cdef int clear_memory(void* memory, size_t size, Budget budget) except -1 nogil:
+    cdef size_t done = 0, piece = 1 << 22
+    while size - done > piece:
+        memset(<char*>memory + done, 0, piece)
+        done += piece
+        budget.poll()
+    if size:
+        memset(<char*>memory + done, 0, size - done)
+    return 0
+
+
+cdef int* zeroed(Buffer[int]& buffer, size_t size, Budget budget) except NULL nogil:
+    buffer.resize(&budget.ledger, size + 1)
+    clear_memory(buffer.data, size * sizeof(int), budget)
+    return buffer.data
+
+
+@cython.final
+cdef class Circuit:
+    """The caller vouches that the terms are in order and within `register_count`."""
+
+    cdef readonly object terms
+    cdef readonly int register_count
+    cdef readonly int part_count
+    cdef readonly int works  # the register of R
+    cdef readonly int fails  # the register of Q
+    cdef public int level  # which vector code runs; tests lower it
+    cdef const int* first_term
+    cdef count_t term_count
+
+    def __init__(self, terms, int register_count, int part_count, int works, int fails):
+        cdef const int[:, ::1] view = terms
+        self.terms = terms
+        self.term_count = view.shape[0]
+        self.first_term = &view[0, 0] if self.term_count else NULL
+        self.register_count = register_count
+        self.part_count = part_count
+        self.works = works
+        self.fails = fails
+        self.level = vector_level()
+
+    def pruned(self, Budget budget):
+        """Return the circuit without the terms and registers that neither R nor Q needs."""
+        cdef Buffer[int] buffer
+        cdef int* number
+        cdef const int* term
+        cdef count_t index, kept = 0
+        cdef int register, column, registers = 0
+        with nogil:
+            number = zeroed(buffer, self.register_count, budget)
+            number[self.works] = number[self.fails] = 1
+            for index in reversed(range(self.term_count)):
+                poll_at(index, budget)
+                term = self.first_term + 3 * index
+                if number[term[0]]:
+                    number[term[1]] = number[term[2]] = 1
+                    kept += 1
+            for register in range(self.register_count):
+                if number[register] or register < FIRST_INPUT + 2 * self.part_count:
+                    number[register] = registers
+                    registers += 1
+        budget.charge(3 * kept * sizeof(int))
+        terms = np.empty((kept, 3), dtype=np.int32)
+        cdef int[:, ::1] out = terms
+        with nogil:
+            kept = 0
+            for index in range(self.term_count):
+                poll_at(index, budget)
+                term = self.first_term + 3 * index
+                if number[term[0]]:
+                    for column in range(3):
+                        out[kept, column] = number[term[column]]
+                    kept += 1
+        terms.setflags(write=False)
+        return Circuit(terms, registers, self.part_count, number[self.works], number[self.fails])

@@ -1,0 +1,52 @@
+"""How likely each node is to lose its service."""
+
+import numpy as np
+
+from reliacore._core.arguments import thread_count
+from reliacore._core.arrays import Floats
+from reliacore._core.budget import Budget
+from reliacore._core.errors import InputError
+from reliacore.exact.solver import solve
+from reliacore.network.model import Network
+from reliacore.network.question import Nodes, lower
+
+_ADVICE = "Raise the limit, or ask reliacore.reliability about each node, which can estimate."
+
+
+def cutoff_probabilities(
+    network: Network,
+    sources: Nodes,
+    *,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    threads: int | None = None,
+) -> Floats:
+    """Return, in the order of ``network.nodes``, the exact probability that no working source reaches each.
+
+    A node that has failed counts as cut off, so a source's value is the chance of its own failure.
+    It costs one exact solution for each node. The limits hold for all of them together.
+
+    Raises
+    ------
+    InputError
+        For a bad argument.
+    LimitError
+        If the work does not fit the limits.
+
+    Examples
+    --------
+    >>> cutoff_probabilities(Network([("s", "a"), ("a", "b")], q=0.5), "s").tolist()
+    [0.0, 0.5, 0.75]
+    """
+    if sources is None:
+        raise InputError("sources is missing: name the nodes that serve the others")
+    question = lower(network, None, sources)
+    threads = thread_count(threads)
+    cut_off = np.empty(question.node_count)
+    with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
+        for node in range(question.node_count):
+            budget.check()
+            terminal = np.zeros(question.node_count, dtype=np.uint8)
+            terminal[node] = 1
+            cut_off[node] = solve(question._replace(terminal=terminal), budget, threads)[1]
+    return cut_off

@@ -1,0 +1,71 @@
+"""The mean of a lifetime, as the integral of its survival function.
+
+SciPy's integrators ask for one point at a time, and miss a drop between their nodes. This one asks
+for batches, finds the time scale itself, and has nodes at the ends of its panels.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from reliacore._core.arrays import Floats
+from reliacore._core.errors import ConvergenceError
+
+Curve = Callable[[Floats], Floats]
+
+_TOLERANCE = 1e-13  # for one panel, relative to the whole
+_NEGLIGIBLE = 1e-17
+_STEP = 3.0  # in log time
+_STEPS_AT_ONCE = 8
+_LAST_LOG = 672.0  # a whole number of such strides, short of where doubles end
+_MOST_PANELS = 100_000
+
+
+def _clenshaw_curtis(order: int) -> tuple[Floats, Floats]:
+    """Return nodes and weights on [0, 1]."""
+    nodes = chebyshev.chebpts2(order + 1)
+    moments = [0 if degree % 2 else 1 / (1 - degree**2) for degree in range(order + 1)]
+    return (nodes + 1) / 2, np.linalg.solve(chebyshev.chebvander(nodes, order).T, moments).astype(np.float64)
+
+
+def mean_lifetime(survival: Curve) -> float:
+    """Integrate a function that falls to 0, over all times from 0."""
+    logs, areas = _scan(survival)
+    if not areas.any():
+        return 0.0
+    if areas[-1] > _NEGLIGIBLE * areas.max():
+        if areas[-1] >= areas[-_STEPS_AT_ONCE] * (1 - 1e-9):
+            return math.inf
+        raise ConvergenceError("the lifetimes have tails too heavy to integrate: use survival instead")
+    nodes, weights = _clenshaw_curtis(16)
+    rough_weights = _clenshaw_curtis(8)[1]
+    starts, width = logs[:-1][areas[:-1] > _NEGLIGIBLE * areas.max()], _STEP
+    total, panels = 0.0, 0
+    while len(starts):
+        panels += len(starts)
+        if panels > _MOST_PANELS:
+            raise ConvergenceError("the lifetimes are too irregular to integrate: use survival instead")
+        times = np.exp(starts[:, None] + width * nodes)
+        values = width * times * survival(times.ravel()).reshape(times.shape)
+        fine = values @ weights
+        done = abs(fine - values[:, ::2] @ rough_weights) <= _TOLERANCE * (total + fine.sum())
+        total += fine[done].sum()
+        width /= 2
+        starts = np.append(starts[~done], starts[~done] + width)
+    return float(total)
+
+
+def _scan(survival: Curve) -> tuple[Floats, Floats]:
+    """Return log times outside which the integral is negligible, with t R(t) at each."""
+    stride = _STEP * np.arange(1, _STEPS_AT_ONCE + 1)
+    logs = np.zeros(1)
+    values = survival(np.ones(1))
+    while values[-1] > 0 and logs[-1] < _LAST_LOG:
+        logs = np.append(logs, logs[-1] + stride)
+        values = np.append(values, survival(np.exp(logs[-_STEPS_AT_ONCE:])))
+    while math.exp(logs[0]) > _NEGLIGIBLE * (np.exp(logs) * values).max() and logs[0] > -_LAST_LOG:
+        logs = np.append(logs[0] - stride[::-1], logs)
+        values = np.append(survival(np.exp(logs[:_STEPS_AT_ONCE])), values)
+    return logs, np.exp(logs) * values

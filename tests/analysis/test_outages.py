@@ -1,0 +1,68 @@
+import math
+import random
+
+import pytest
+
+import reliacore as rc
+from tests.analysis.explain_twins import failure_chances, structure, subsets
+from tests.networks import BRIDGE, grid
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_frequency_is_the_flow_from_up_states_to_down_states(seed):
+    rng = random.Random(seed)
+    mtbf = [10 ** rng.uniform(1, 5) for _ in range(7)]
+    net = rc.Network(
+        BRIDGE,
+        mtbf=mtbf[:5],
+        mttr=[rng.uniform(1, 20) for _ in BRIDGE],
+        node_mtbf={"a": mtbf[5]},
+        node_mttr={"a": 3},
+        risk_groups=[rc.RiskGroup(mtbf=mtbf[6], mttr=48, links=[0, 4])],
+    )
+    works, q = structure(net, ["s", "t"], None), failure_chances(net)
+    rates = {part: 1 / time for part, time in zip([0, 1, 2, 3, 4, 6, 9], mtbf, strict=True)}
+    frequency = unavailability = 0
+    for down in subsets(rates):
+        chance = float(math.prod(q[part] if part in down else 1 - q[part] for part in rates))
+        if works(down):
+            frequency += chance * sum(rate for part, rate in rates.items() if not works(down | {part}))
+        else:
+            unavailability += chance
+    assert rc.outages(net, ["s", "t"]).to_dict() == pytest.approx(
+        {
+            "per_year": frequency * 8760,
+            "mean_duration": unavailability / frequency,
+            "downtime_minutes_per_year": unavailability * 525_600,
+            "unavailability": unavailability,
+        },
+        rel=1e-12,
+        abs=0,
+    )
+
+
+def test_the_unit_of_time():
+    found = rc.outages(rc.Network([(0, 1)] * 2, mtbf=72, mttr=1), time_unit="days")
+    assert (found.per_year, found.mean_duration) == pytest.approx((2 * 5 / 73, 0.5))
+
+
+def test_a_node_that_is_repaired_at_once_still_causes_outages():
+    net = rc.Network([(0, 1), (1, 2)], q=0, node_mtbf={1: 876}, node_mttr={1: 0})
+    assert rc.outages(net, [0, 2]) == rc.Outages(pytest.approx(10), 0, 0, 0)
+
+
+def test_systems_that_never_change():
+    net = rc.Network([(0, 1)], mtbf=9, mttr=1, nodes=range(3))
+    assert rc.outages(net) == rc.Outages(0, math.inf, 525_600, 1)
+    assert rc.outages(net, [0]) == rc.Outages(0, 0, 0, 0)
+
+
+def test_refusals():
+    with pytest.raises(rc.InputError, match=r"link 0 .* no times"):
+        rc.outages(rc.Network(BRIDGE, p=0.9))
+    with pytest.raises(rc.InputError, match=r"node 'a' .* no times"):
+        rc.outages(rc.Network(BRIDGE, mtbf=9, mttr=1, node_q={"a": 0.1}))
+    with pytest.raises(rc.InputError, match="time_unit"):
+        rc.outages(rc.Network(BRIDGE, mtbf=9, mttr=1), time_unit="h")
+    with pytest.raises(rc.LimitError):
+        rc.outages(rc.Network(grid(11), mtbf=9, mttr=1), memory_limit=1e6)
