@@ -41,6 +41,6 @@ cdef class Generator:
     # Reads a packed state into `state`, and returns its probability.
     cdef double unpack(self, const word_t* words) noexcept nogil
     cdef int lay_out_fields(self) except -1 nogil
-    cdef int account_for(self, double probability) except -1 nogil
+    cdef inline int account_for(self, double probability) except -1 nogil
     cdef int recount(self) except -1 nogil
     cdef double mass_of(self, const word_t* records, size_t count) noexcept nogil

@@ -28,7 +28,10 @@ import numpy as np
 
 RULES = ("gaebler_chen", "shier", "algebraic")  # in the order of Rule
 
-cdef size_t STATES_PER_POLL = 4096
+
+cdef enum:
+    STATES_PER_POLL = 4096
+
 # Subtracting listed states from the uncovered mass loses digits as it falls. At this share it is summed anew.
 cdef double RECOUNT_SHARE = 1.0 / 32
 
@@ -118,17 +121,17 @@ cdef class Generator:
         cdef int bits = self.field_bits, length = 0
         cdef size_t index
         cdef word_t word, mask = ((<word_t>1) << bits) - 1
-        cdef double probability = self.top
+        cdef double ratio = 1
         for index in range(self.heap.stride - 1):
             word = words[index]
             while word:
                 fields[length].step = <int>(word & mask)
-                probability *= steps[word & mask].ratio
+                ratio *= steps[word & mask].ratio
                 length += 1
                 word >>= bits
         fields[length].step = 0
         self.state.length = length
-        return probability
+        return self.top * ratio
 
     cdef int fill(self, size_t most) except -1 nogil:
         cdef Heap* heap = &self.heap
@@ -163,7 +166,7 @@ cdef class Generator:
                 self.budget.poll()
         return 0
 
-    cdef int account_for(self, double probability) except -1 nogil:
+    cdef inline int account_for(self, double probability) except -1 nogil:
         add_to(&self.since_recount, probability)
         cdef double listed = value_of(self.since_recount)
         self.uncovered = self.recounted - listed

@@ -9,7 +9,7 @@ from libc.string cimport memset
 
 from reliacore._core.budget cimport Budget
 from reliacore._core.buffer cimport Buffer, Ledger
-from reliacore._core.platform cimport highest_bit, lowest_bit
+from reliacore._core.platform cimport highest_bit, lowest_bit, prefetch
 from reliacore._core.types cimport word_t
 
 
@@ -21,6 +21,7 @@ cdef enum:
     SORTED_AT_ONCE = 1024
     MOVES_PER_RECORD = 6  # what keeping the front in order may cost before it goes back to the buckets
     CHUNKS_PER_POLL = 256
+    WORDS_PER_LINE = 8
 
 
 cdef struct Bucket:
@@ -99,6 +100,16 @@ cdef inline word_t* first_chunk(const Heap* heap, const Bucket* bucket) noexcept
     return heap.pool.data + bucket.head * CHUNK * heap.stride
 
 
+cdef inline void prefetch_second_chunk(const Heap* heap, const Bucket* bucket) noexcept nogil:
+    """Chunks lie anywhere in the pool, so the processor cannot guess the next one."""
+    cdef size_t _, size = CHUNK * heap.stride
+    cdef const word_t* line = heap.pool.data + heap.next_chunk.data[bucket.head] * size
+    if bucket.size > CHUNK:
+        for _ in range(size // WORDS_PER_LINE):
+            prefetch(line)
+            line += WORDS_PER_LINE
+
+
 cdef inline void skip_chunk(const Heap* heap, Bucket* bucket) noexcept nogil:
     bucket.size -= first_chunk_size(bucket)
     bucket.head = heap.next_chunk.data[bucket.head]
@@ -164,6 +175,7 @@ cdef inline int deal_bucket(Heap* heap, Bucket* bucket, Budget budget) except -1
     cdef size_t index, start, stride = heap.stride
     cdef word_t* slot
     while bucket.size:
+        prefetch_second_chunk(heap, bucket)
         start = bucket.head * CHUNK
         for index in range(start, start + first_chunk_size(bucket)):
             slot = bucket_slot(heap, heap.pool.data[index * stride])
@@ -185,6 +197,7 @@ cdef inline void scatter_to_front(Heap* heap, Bucket* bucket) noexcept nogil:
     cdef const word_t* record
     memset(starts, 0, (cells + 1) * sizeof(unsigned short))
     while rest.size:
+        prefetch_second_chunk(heap, &rest)
         record = first_chunk(heap, &rest)
         for index in range(first_chunk_size(&rest)):
             starts[((record[index * stride] - least) >> shift) + 1] += 1
