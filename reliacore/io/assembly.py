@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from reliacore._core.arguments import positive_number
+from reliacore._core.arrays import Indices, frozen
 from reliacore._core.errors import InputError
 from reliacore.io import chances as reader
+from reliacore.io._scan import pair_up
 from reliacore.io.columns import Table
 from reliacore.io.geography import Places, link_lengths, read_places
 from reliacore.io.group_tables import read_groups, saved_groups
 from reliacore.io.numerals import HOURS_PER_YEAR
 from reliacore.io.topology import Topology
-from reliacore.network.model import Network, with_chances
+from reliacore.network.model import Network, _checked_names, with_chances
+from reliacore.network.names import node_number
 from reliacore.network.probabilities import Probabilities, from_times
 
 NODE_KEYWORDS = tuple(f"node_{kind}" for kind in reader.KINDS)
@@ -35,17 +38,22 @@ def assemble(topology: Topology, given: Mapping[str, Any], chosen: Mapping[str, 
     link_chances = _link_chances(topology, given, places)
     node_values = {keyword: given[keyword] for keyword in NODE_KEYWORDS if keyword in given}
     nodes_given = bool({"node_p", "node_q"} & given.keys()) or len(node_values) > 1
-    arguments = {
-        "nodes": given.get("nodes", topology.nodes),
-        "directed": _directed(topology, given.get("directed")),
-        "link_names": given["link_names"] if "link_names" in given else topology.link_names(),
-        "positions": given.get("positions", places.points),
-        "risk_groups": _groups(topology, given),
-    }
+    directed = _directed(topology, given.get("directed"))
+    groups = _groups(topology, given)
     try:
         network = Network(
-            topology.pairs, q=link_chances.q, **arguments, **(node_values if nodes_given else {})
+            [],
+            nodes=given.get("nodes", topology.nodes),
+            directed=directed,
+            positions=given.get("positions", places.points),
+            **(node_values if nodes_given else {}),
         )
+        ends = topology.ends
+        if "nodes" in given:
+            numbers = [node_number(network._index, node, "the file's") for node in topology.nodes]
+            ends = np.array(numbers, dtype=np.int32)[ends]
+        link_names = given["link_names"] if "link_names" in given else topology.link_names()
+        network = _with_links(network, ends, link_chances, link_names, groups)
     except InputError as error:
         raise InputError(f"{topology.links.name}: {error}") from None
     node_chances = None
@@ -54,7 +62,19 @@ def assemble(topology: Topology, given: Mapping[str, Any], chosen: Mapping[str, 
             table.roles.pop(keyword, None)
     if not nodes_given:
         node_chances = _node_chances(topology, network, node_values)
-    return with_chances(network, links=link_chances, nodes=node_chances)
+    return with_chances(network, nodes=node_chances)
+
+
+def _with_links(
+    nodes_only: Network, ends: Indices, chances: Probabilities, names: Any, groups: Any
+) -> Network:
+    """Add links that are numbered already. Looking their ends up again would double the time of reading."""
+    network = with_chances(nodes_only, links=chances)
+    fields = network.__dict__
+    fields.update(links=pair_up(list(network.nodes), frozen(ends)), _tails=ends[0], _heads=ends[1])
+    fields.update(risk_groups=network._checked_groups(groups))
+    fields.update(link_names=None if names is None else _checked_names(names, len(network.links)))
+    return network
 
 
 def _is_saved(topology: Topology) -> bool:
@@ -117,7 +137,7 @@ def _from_lengths(topology: Topology, chances: Probabilities, rate: Any, places:
         raise table.error(
             row, "a rate of cuts needs a repair time too: give --mttr (mttr= in Python), in hours"
         )
-    lengths, measured = link_lengths(table, topology.pairs, rows, places)
+    lengths, measured = link_lengths(table, topology.pairs(), rows, places)
     with np.errstate(divide="ignore", over="ignore"):
         mtbf[rows] = HOURS_PER_YEAR / (rate * lengths)
     p[rows], q[rows] = from_times(mtbf[rows], mttr[rows], lambda index: table.place(rows[index]))[:2]

@@ -125,8 +125,8 @@ def _check_units(table: Table, prefix: str) -> None:
     roles = [prefix + "mtbf", prefix + "mttr"]
     if all(role in table for role in roles):
         for marked, plain in (roles, roles[::-1]):
-            unmarked = not table.unit(plain) and any(text[-1:].isdigit() for text in table.texts(plain))
-            if unmarked and HOURS.get(table.unit(marked), 1.0) != 1.0:
+            uneven = HOURS.get(table.unit(marked), 1.0) != 1.0 and not table.unit(plain)
+            if uneven and any(text[-1:].isdigit() for text in table.texts(plain)):
                 raise InputError(
                     f"{table.header_place()}: {table.title(marked)} has a unit, but {table.title(plain)} "
                     "has none. Add one, such as (h)"
@@ -136,7 +136,7 @@ def _check_units(table: Table, prefix: str) -> None:
 def _check_percentages(table: Table, role: str, works: Floats) -> None:
     """Under "availability (%)", 0.999 is more likely a fraction than a link that hardly ever works."""
     if role.endswith("p") and table.unit(role) in PERCENT:
-        texts = table.texts(role)
+        texts = table.stored[table.index(role)]
         for row in np.flatnonzero((works > 0) & (works <= 0.01)).tolist():
             if "%" not in texts[row]:
                 cause = f"{quoted(texts[row])} in {table.title(role)} could be a fraction or a percentage"
@@ -145,7 +145,7 @@ def _check_percentages(table: Table, role: str, works: Floats) -> None:
 
 def _check_agreement(table: Table, role: str, fails: Floats, known: Floats) -> None:
     difference = abs(fails - known)
-    texts, percent = table.texts(role), table.unit(role) in PERCENT
+    texts, percent = table.stored[table.index(role)], table.unit(role) in PERCENT
     last_digits: dict[str, float] = {}
     for row in np.flatnonzero(difference > _AGREEMENT * known + 4e-16).tolist():
         text = texts[row]

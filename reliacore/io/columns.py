@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError, suggestion
 from reliacore.io import numerals
+from reliacore.io._scan import Cells, as_cells, plain_numbers, plain_probabilities
 from reliacore.io.headers import UsualNames, match_columns, split_header
 from reliacore.io.numerals import NumeralError, Units
 from reliacore.io.text import quoted
@@ -20,9 +22,9 @@ Column = str | int  # a role, or a position from 0
 MAX_COLUMNS = 16_384
 MAX_CELLS = 50_000_000
 
-_Value = TypeVar("_Value")
 _INFINITE = ("inf", "+inf", "infinity", "∞")
-_SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"))
+_SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+_SAMPLE_ROWS = 10_000  # that are searched for what a comma and a point mean
 
 
 @dataclass
@@ -34,7 +36,7 @@ class Table:
 
     name: str  # the file, and the sheet if it has any
     header: list[str]  # empty texts where the file has no header
-    cells: list[list[str]]  # by column
+    stored: list[list[str] | Cells]  # by column. `Cells` become a list when their texts are asked for
     lines: Sequence[int]  # where each row starts in the file
     line_word: str = "line"
     delimiter: str = ""
@@ -49,6 +51,11 @@ class Table:
 
     def __contains__(self, role: str) -> bool:
         return role in self.roles
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The texts of every column."""
+        return [self.texts(index) for index in range(len(self.stored))]
 
     def find(self, usual: UsualNames, chosen: Mapping[str, str] | None = None) -> None:
         """Give columns their roles, by the `chosen` names or else the `usual` ones."""
@@ -76,7 +83,7 @@ class Table:
             )
         first, *others = self.roles[column]
         for other in others:
-            if self.cells[other] != self.cells[first]:
+            if self.texts(other) != self.texts(first):
                 raise InputError(
                     f"{self.header_place()}: both {self.title(first)} and {self.title(other)} "
                     f"could be {column!r}. Rename one, or choose with --column {column}=NAME"
@@ -106,18 +113,25 @@ class Table:
 
     def texts(self, column: Column) -> list[str]:
         """The cells of a column, empty ones included."""
-        return self.cells[self.index(column)]
+        index = self.index(column)
+        cells = self.stored[index]
+        if isinstance(cells, Cells):
+            cells = self.stored[index] = cells.tolist()
+        return cells
 
     def names(self, column: Column) -> list[str]:
         """The cells of a column, which must all be filled. ``007`` and ``NA`` stay as they are."""
-        texts = self.texts(column)
-        if not all(texts):
-            raise self.error(texts.index(""), f"{self.title(column)} is empty")
-        if "#" in "".join(texts):
-            for row, text in enumerate(texts):
-                if text in _SPREADSHEET_ERRORS:
-                    raise self.error(row, f"{self.title(column)} holds the spreadsheet error {text}")
-        return texts
+        self.name_cells(column)
+        return self.texts(column)
+
+    def name_cells(self, column: Column) -> Cells:
+        """`names`, without making a string of each."""
+        cells = as_cells(self.stored[self.index(column)])
+        for text in ("", *_SPREADSHEET_ERRORS):
+            if (row := cells.find(text)) >= 0:
+                fault = f"holds the spreadsheet error {text}" if text else "is empty"
+                raise self.error(row, f"{self.title(column)} {fault}")
+        return cells
 
     def numbers(
         self,
@@ -135,7 +149,6 @@ class Table:
         With `units`, such as ``numerals.HOURS``, a unit in the header or the cell is converted.
         Without `grouped`, as for latitudes, 52.123 and 52,123 never mean thousands.
         """
-        texts = self.texts(column)
         header_unit = self.unit(column) if units else ""
         if units and header_unit and header_unit not in units:
             raise InputError(
@@ -158,15 +171,15 @@ class Table:
                 raise NumeralError(f"must be {minimum:g} or more")
             return number
 
-        numbers = numerals.plain_numbers(texts)
-        if numbers is None and self.delimiter == ";" and "," in self._marks[0] and "." not in self._marks[0]:
-            numbers = numerals.plain_numbers([text.replace(",", ".") for text in texts])
-        if numbers is not None and not (grouped and self._may_group_with_points(texts)):
-            with np.errstate(over="ignore"):
-                numbers *= sizes[""]
-            if ((numbers >= minimum) & np.isfinite(numbers)).all():
-                return numbers
-        return np.array(self._parsed(column, parse, empty), dtype=np.float64)
+        cells = as_cells(self.stored[self.index(column)])
+        numbers = plain_numbers(cells, "" if grouped else ".,")
+        if grouped and np.isnan(numbers).any():
+            numbers = plain_numbers(cells, self._marks[0])
+        with np.errstate(over="ignore"):
+            numbers = numbers * sizes[""] + 0.0  # adding 0 clears the sign of -0
+        rows = np.flatnonzero(~((numbers >= minimum) & np.isfinite(numbers)))
+        numbers[rows] = self._parsed(column, rows.tolist(), parse, empty)
+        return numbers
 
     def probabilities(self, column: Column, *, empty: float | None = None) -> tuple[Floats, Floats]:
         """Return a column of probabilities and their complements, both to full relative precision.
@@ -174,29 +187,21 @@ class Table:
         Cells may be 0.999, 0,999, 99.9% or 1/3. A header with a percent sign makes 99.9 a percentage.
         An empty cell is refused unless `empty`, which may be NaN, stands in for it.
         """
-        texts = self.texts(column)
         unit = self.unit(column)
         percent = unit in numerals.PERCENT
         if unit and not percent and unit not in ("-", "0-1", "0..1", "fraction", "p", "q", "probability"):
             raise InputError(
                 f"{self.header_place()}: {self.title(column)} must be a probability, not in {quoted(unit)}"
             )
-        if not percent:
-            values = numerals.plain_numbers(texts)
-            if values is None:
-                texts = [text.replace(",", ".") for text in texts]
-                values = numerals.plain_numbers(texts)
-            if values is not None and ((values >= 0) & (values <= 1)).all():
-                complements = numerals.complements(texts, values)
-                if (complements >= 0).all():
-                    return values + 0.0, complements  # adding 0 clears the sign of -0
 
         def parse(text: str) -> tuple[float, float]:
             return numerals.with_complement(numerals.parse_probability(text, percent))
 
-        pairs = self._parsed(column, parse, None if empty is None else (empty, 1.0 - empty))
-        values, complements = np.array(pairs, dtype=np.float64).reshape(-1, 2).T
-        return values.copy(), complements.copy()
+        both = plain_probabilities(as_cells(self.stored[self.index(column)]), percent)
+        rows = np.flatnonzero(np.isnan(both[0]))
+        pairs = self._parsed(column, rows.tolist(), parse, None if empty is None else (empty, 1.0 - empty))
+        both[:, rows] = np.array(pairs).reshape(-1, 2).T
+        return both[0], both[1]
 
     def column_names(self) -> dict[str, str]:
         """The name of the column in each role."""
@@ -217,30 +222,28 @@ class Table:
             "notes": list(self.notes),
         }
 
-    def _parsed(self, column: Column, parse: Callable[[str], _Value], empty: _Value | None) -> list[_Value]:
-        texts = self.texts(column)
-        values = {}
-        for text in dict.fromkeys(texts):
-            try:
-                if text:
-                    values[text] = parse(text)
-                elif empty is None:
-                    raise self.error(texts.index(text), f"{self.title(column)} is empty")
-                else:
-                    values[text] = empty
-            except NumeralError as error:
-                cause = f"{quoted(text)} in {self.title(column)} {error}"
-                raise self.error(texts.index(text), cause) from None
-        return [values[text] for text in texts]
-
-    def _may_group_with_points(self, texts: list[str]) -> bool:
-        return bool(self.delimiter) and numerals.reads_either_way(texts, ".") and "." not in self._marks[0]
+    def _parsed(self, column: Column, rows: list[int], parse: Callable[[str], Any], empty: Any) -> list[Any]:
+        """Take a closer look at the cells that are not plain numbers, once for each distinct text."""
+        cells = self.stored[self.index(column)]
+        known = {} if empty is None else {"": empty}
+        values = []
+        for row in rows:
+            if (text := cells[row]) not in known:
+                if not text:
+                    raise self.error(row, f"{self.title(column)} is empty")
+                try:
+                    known[text] = parse(text)
+                except NumeralError as error:
+                    raise self.error(row, f"{quoted(text)} in {self.title(column)} {error}") from None
+            values.append(known[text])
+        return values
 
     @cached_property
     def _marks(self) -> tuple[str, str]:
         """The marks that separate decimals, and thousands, in 1.234 and 1,234: the other cells tell."""
         point, comma = (
-            any(numerals.shows_decimal_mark(texts, mark) for texts in self.cells) for mark in ".,"
+            any(numerals.shows_decimal_mark(islice(cells, _SAMPLE_ROWS), mark) for cells in self.stored)
+            for mark in ".,"
         )
         if point != comma and (point or self.delimiter):
             return (".", ",") if point else (",", ".")

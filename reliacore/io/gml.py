@@ -7,13 +7,12 @@ and rounds probabilities to doubles before they can be complemented.
 import html
 import re
 
-from reliacore.io.records import MAX_DEPTH, GraphFile
-from reliacore.io.text import Text, quoted
+from reliacore._core.errors import InputError
+from reliacore.io._scan import Cells, ScanError, as_cells, scan_gml
+from reliacore.io.columns import MAX_CELLS
+from reliacore.io.records import MAX_DEPTH, GraphFile, Records
+from reliacore.io.text import Text
 
-_SKIPPED = re.compile(r"\s*(?:#[^\n]*\s*)*")
-_ENTRY = re.compile(r'\]|([A-Za-z_][\w.-]*)(?:\s*(\[)|\s*"([^"]*)"|\s+([^\s\[\]"]+))')
-# Most of a large file is records without strings or nesting, and these are read in one step.
-_PLAIN_RECORD = re.compile(r'\s*(node|edge)\s*\[([^\[\]"#]*)\]')
 _ENTITY = re.compile(r"&#?\w{1,32};")
 _START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE | re.IGNORECASE)
 
@@ -25,92 +24,24 @@ def looks_like_gml(content: str) -> bool:
 
 def parse_gml(text: Text) -> GraphFile:
     """Return the one graph of a GML file."""
-    return _Parser(text).parse()
+    try:
+        directed, *entries = scan_gml(text.content, MAX_DEPTH, MAX_CELLS, _unescape)
+    except ScanError as error:
+        raise InputError("{}, line {}: {}".format(text.name, *error.args)) from None
+    nodes, links = (Records(lines=lines, columns=columns) for columns, lines in entries)
+    if "x" not in nodes.columns:
+        nodes.columns = {key.removeprefix("graphics "): cells for key, cells in nodes.columns.items()}
+
+    def required(records: Records, kind: str, key: str) -> Cells:
+        cells = records.columns.pop(key, None) or as_cells([""] * len(records.lines))
+        if (row := cells.find("")) >= 0:
+            raise InputError(f"{text.name}, line {records.lines[row]}: this {kind} has no {key}")
+        return cells
+
+    tails, heads = required(links, "edge", "source"), required(links, "edge", "target")
+    return GraphFile("GML", directed, required(nodes, "node", "id").tolist(), nodes, tails, heads, links)
 
 
-class _Parser:
-    def __init__(self, text: Text) -> None:
-        self._text = text
-        self._graph = GraphFile("GML", directed=False)
-        self._counted = 0  # line breaks are counted up to here
-        self._line = 1
-
-    def parse(self) -> GraphFile:
-        text, content = self._text, self._text.content
-        path: list[str] = []  # the keys of the open brackets
-        record: dict[str, str] = {}
-        position = record_start = graphs = 0
-        while True:
-            if path == ["graph"]:
-                position = self._plain_records(position)
-            position = _SKIPPED.match(content, position).end()  # type: ignore[union-attr]
-            if position == len(content):
-                break
-            entry = _ENTRY.match(content, position)
-            if entry is None:
-                found = content[position : position + 80].partition("\n")[0]
-                raise text.error(position, f"expected a key and its value, not {quoted(found)}")
-            key, bracket, string, bare = entry.groups()
-            in_record = path[:2] in (["graph", "node"], ["graph", "edge"])
-            if key is None:
-                if not path:
-                    raise text.error(position, "this ] closes nothing")
-                if in_record and len(path) == 2:
-                    self._add(path[1], record, record_start)
-                path.pop()
-            elif bracket:
-                path.append(key.lower())
-                graphs += path == ["graph"]
-                if len(path) > MAX_DEPTH:
-                    raise text.error(position, f"brackets are nested deeper than the limit of {MAX_DEPTH}")
-                if graphs > 1:
-                    raise text.error(position, "a second graph starts here: keep one graph in a file")
-                if len(path) == 2:
-                    record, record_start = {}, position
-            elif in_record and (len(path) == 2 or (path[2:] == ["graphics"] and key in ("x", "y"))):
-                value = bare or _ENTITY.sub(lambda entity: html.unescape(entity[0]), string)
-                if key not in record:
-                    record[key] = value
-                elif len(path) == 2 and len(record[key]) < 100_000:  # GML writes a list by repeating its key
-                    record[key] += f"; {value}"
-                elif len(path) == 2:
-                    raise text.error(
-                        position, f"the list {quoted(key)} is over the limit of 100,000 characters"
-                    )
-            elif path == ["graph"] and key.lower() == "directed":
-                if (bare or string) not in ("0", "1"):
-                    raise text.error(position, f"directed must be 0 or 1, not {quoted(bare or string)}")
-                self._graph.directed = (bare or string) == "1"
-            position = entry.end()
-        if path:
-            raise text.error(position, f"the file ends inside {quoted(path[-1])}: a ] is missing")
-        if not graphs:
-            raise text.error(0, "there is no graph [ ... ] in this GML file")
-        return self._graph
-
-    def _plain_records(self, position: int) -> int:
-        content = self._text.content
-        while match := _PLAIN_RECORD.match(content, position):
-            words = match[2].split()
-            pairs = iter(words)
-            record = dict(zip(pairs, pairs, strict=False))
-            if 2 * len(record) != len(words):
-                break
-            self._add(match[1], record, match.start(1))
-            position = match.end()
-        return position
-
-    def _add(self, kind: str, record: dict[str, str], start: int) -> None:
-        graph = self._graph
-        self._line += self._text.content.count("\n", self._counted, start)
-        self._counted = start
-        try:
-            if kind == "node":
-                graph.ids.append(record.pop("id"))
-                graph.nodes.add(record, self._line)
-            else:
-                graph.tails.append(record.pop("source"))
-                graph.heads.append(record.pop("target"))
-                graph.links.add(record, self._line)
-        except KeyError as missing:
-            raise self._text.error(start, f"this {kind} has no {missing.args[0]}") from None
+def _unescape(string: str) -> str:
+    """Only whole entities count, so that ``R&notes`` stays as it is."""
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), string)

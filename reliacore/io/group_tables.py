@@ -111,13 +111,13 @@ def _chances_by_name(table: Table, group_q: Any) -> dict[str, Chance]:
 def _add_listed_members(
     table: Table, topology: Topology, links: dict[str, list[int]], nodes: dict[str, list[Hashable]]
 ) -> None:
-    by_text = {str(node): node for node in topology.all_nodes()}
+    by_text = {str(node): node for node in topology.nodes}
     index = dict.fromkeys(by_text, 0)
     rows_by_key: dict[Hashable, list[int]] = defaultdict(list)
     for link, link_name in enumerate(topology.link_names() or ()):
         rows_by_key[link_name].append(link)
     by_ends = "group_from" in table and "group_to" in table
-    for link, (tail, head) in enumerate(topology.pairs if by_ends else ()):
+    for link, (tail, head) in enumerate(topology.pairs() if by_ends else ()):
         rows_by_key[frozenset((str(tail), str(head)))].append(link)
 
     member_count = 0

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from reliacore.io.numerals import HOURS, KILOMETRES, PERCENT
 
@@ -37,6 +38,11 @@ def split_header(header: str) -> tuple[str, str]:
     return "".join(words), ""
 
 
+@cache
+def _plain(usual_name: str) -> str:
+    return "".join(_WORDS.findall(usual_name.casefold()))
+
+
 def match_columns(
     header: Sequence[str], usual: UsualNames, chosen: Mapping[str, str] | None = None
 ) -> dict[str, list[int]]:
@@ -54,6 +60,6 @@ def match_columns(
         free.setdefault(plain[index], []).append(index)
     for role, names in usual.items():
         if role not in matches:
-            keys = dict.fromkeys("".join(_WORDS.findall(name.casefold())) for name in names)
+            keys = dict.fromkeys(map(_plain, names))
             matches[role] = [index for key in keys for index in free.get(key, ())]
     return {role: indices for role, indices in matches.items() if indices}

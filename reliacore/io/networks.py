@@ -177,7 +177,7 @@ def _read(
         sources = open_sources(read_bytes(table_path), file_name(table_path), encoding)
         (add_node_table if keyword == "nodes" else add_group_table)(topology, sources, chosen)
     for role, column in chosen.items():
-        if topology.pairs and not any(role in table for table in _tables(topology)):
+        if len(topology.links) and not any(role in table for table in _tables(topology)):
             raise InputError(f"{name} has no table in which {column!r} could be the column for {role!r}")
     return assemble(topology, given, chosen), topology
 

@@ -5,10 +5,6 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Context, Decimal
 
-import numpy as np
-
-from reliacore._core.arrays import Floats
-
 HOURS_PER_YEAR = 8760.0
 
 Units = Mapping[str, float]
@@ -43,7 +39,6 @@ PERCENT = _units({"% pct percent": 0.01})
 EXACT = Context(prec=400, traps=[])
 _NUMBER = re.compile(r"([+-]?)([0-9.,' ]*[0-9][.,]?)([eE][+-]?[0-9]{1,4})? ?(%|[A-Za-z]*)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:[0-9]{2,3}\1)*[0-9]{3}")
-_EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}MARK[0-9]{3}(?![0-9eE%.,])"
 
 
 class NumeralError(ValueError):
@@ -102,43 +97,9 @@ def with_complement(value: Decimal) -> tuple[float, float]:
     return float(value), float(EXACT.subtract(1, value))
 
 
-def plain_numbers(texts: list[str]) -> Floats | None:
-    """The quick route: return `texts` as finite floats, or None if any needs a closer look."""
-    try:
-        numbers = np.fromiter(map(float, texts), np.float64, len(texts))
-    except ValueError:
-        return None
-    return numbers if np.isfinite(numbers).all() and "_" not in "".join(texts) else None
-
-
-def complements(texts: list[str], values: Floats) -> Floats:
-    """Return 1 - x for plainly written probabilities, from the digits and not from the rounded `values`."""
-    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-    # A short numeral is a whole number of 1e-15, which a double holds exactly.
-    scaled = np.rint(values * 1e15)
-    short = (lengths <= 17) & (scaled / 1e15 == values) & (values < 1) | (lengths <= 15) & (values == 1)
-    result = np.where(short, (1e15 - scaled) / 1e15, 1.0 - values)
-    rows = np.flatnonzero(~short & (values > 0.5)).tolist()
-    result[rows] = [_complement(texts[row]) for row in rows]
-    return result
-
-
-def _complement(text: str) -> float:
-    digits = text[2:]
-    if text[:2] == "0." and len(digits) < 400 and digits.isdigit():
-        whole = 10 ** len(digits)
-        return float((whole - int(digits)) / whole)
-    return float(EXACT.subtract(1, Decimal(text)))
-
-
-def reads_either_way(texts: Iterable[str], mark: str) -> bool:
-    """Whether any of `texts` is like 1.234, where `mark` may separate decimals or thousands."""
-    return bool(re.search("\n" + _EITHER_WAY.replace("MARK", re.escape(mark)), "\n" + "\n".join(texts)))
-
-
 def shows_decimal_mark(texts: Iterable[str], mark: str) -> bool:
     """Whether any of `texts` is a number in which `mark` can only separate decimals."""
     mark, other = re.escape(mark), "," if mark == "." else r"\."
     number = rf"[+-]?[0-9]+(?:{other}[0-9]{{3}})*{mark}[0-9]+(?:[eE][+-]?[0-9]+| ?%)?\n"
-    pattern = rf"\n(?!{_EITHER_WAY.replace('MARK', mark)}\n){number}"
+    pattern = rf"\n(?![+-]?[1-9][0-9]{{0,2}}{mark}[0-9]{{3}}\n){number}"
     return bool(re.search(pattern, "\n" + "\n".join(texts) + "\n"))

@@ -1,11 +1,12 @@
 """What every graph format is parsed into: nodes and links, each with a record of attributes."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
 from reliacore._core.errors import InputError
+from reliacore.io._scan import Cells
 from reliacore.io.columns import MAX_CELLS, MAX_COLUMNS, Table
 from reliacore.io.headers import UsualNames
 
@@ -20,6 +21,7 @@ class Records:
     lines: list[int] = field(default_factory=list)
     line_word: str = "line"
     defaults: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, Cells] = field(default_factory=dict)  # in place of `items`, from a compiled parser
 
     def add(self, item: dict[str, Any], line: int) -> None:
         self.items.append(item)
@@ -27,17 +29,19 @@ class Records:
 
     def table(self, name: str, usual: UsualNames, chosen: Mapping[str, str]) -> Table:
         """Return the records as a table, in which only the columns with a role are filled."""
-        header = list(dict.fromkeys(chain(chain.from_iterable(self.items), self.defaults)))
+        header = list(dict.fromkeys(chain(chain.from_iterable(self.items), self.defaults, self.columns)))
         if len(header) > MAX_COLUMNS:
             raise InputError(f"{name} is over the limit of {MAX_COLUMNS:,} attribute names")
         table = Table(name, header, [[] for _ in header], self.lines, self.line_word, column_word="attribute")
-        table.find(usual, chosen if self.items else None)
+        table.find(usual, chosen if self.lines else None)
         wanted = set(chain.from_iterable(table.roles.values()))
         if len(wanted) * len(table) > MAX_CELLS:
             raise InputError(f"{name} is over the limit of {MAX_CELLS:,} cells")
         for index in wanted:
             key, default = header[index], self.defaults.get(header[index], "")
-            table.cells[index] = _texts([item.get(key, default) for item in self.items])
+            table.stored[index] = self.columns.get(key) or _texts(
+                [item.get(key, default) for item in self.items]
+            )
         return table
 
 
@@ -47,10 +51,10 @@ class GraphFile:
 
     form: str
     directed: bool | None = None  # None where the format does not say
-    ids: list[Hashable] = field(default_factory=list)
+    ids: Any = field(default_factory=list)  # these three are lists of nodes, or `Cells`
     nodes: Records = field(default_factory=Records)
-    tails: list[Hashable] = field(default_factory=list)
-    heads: list[Hashable] = field(default_factory=list)
+    tails: Any = field(default_factory=list)
+    heads: Any = field(default_factory=list)
     links: Records = field(default_factory=Records)
     saved_groups: Sequence[Any] | None = None  # not None in a file from `write_network`
 

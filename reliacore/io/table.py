@@ -11,13 +11,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, compress
+from itertools import chain, compress, islice
 from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
 from reliacore._core.errors import InputError, suggestion
+from reliacore.io._scan import as_cells
 from reliacore.io.columns import MAX_CELLS, MAX_COLUMNS, Table
 from reliacore.io.delimited import DELIMITERS, DelimitedText, Row
 from reliacore.io.disk import FilePath, file_name, read_bytes, write_whole
@@ -27,7 +28,7 @@ from reliacore.io.workbook import Sheet, is_workbook, read_sheets, workbook_byte
 
 __all__ = ["Table", "find_table", "open_sources", "read_table", "write_table"]
 
-HEADER_ROWS = 40  # the header is looked for in this many filled rows
+_HEADER_CELLS = 1000  # of a row, to judge whether it is the header
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NUMERAL = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]+)? ?%?")
@@ -106,12 +107,12 @@ def find_table(
         table.form = f"{DELIMITERS[layout.delimiter]}, {sources.text.encoding}"
         table.notes[:0] = sources.text.notes
     if layout.header:
-        table.header_line = layout.header[0]
+        table.header_line = layout.header.line
         table.find(usual, columns)
     elif positional:
-        if len(table.cells) < len(required) or _starts_with_unknown_header(table):
+        if len(table.stored) < len(required) or _starts_with_unknown_header(table):
             raise _missing_header(layout, usual, required, columns)
-        table.roles = {role: [index] for index, role in enumerate(positional[: len(table.cells)])}
+        table.roles = {role: [index] for index, role in enumerate(positional[: len(table.stored)])}
     return table
 
 
@@ -178,61 +179,64 @@ def _layout(
     required: Sequence[str],
     chosen: Mapping[str, str],
 ) -> _Layout:
-    preview = source.preview(delimiter, HEADER_ROWS)
-    rows = [row for row in preview if not source.is_comment(row[0])]
-    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+    preview = source.preview(delimiter)
+    rows = [row for row in preview if not row.comment]
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     width, count = widths.most_common(1)[0] if widths else (1, 0)
     header, best = None, (0, False, False)
-    for number, cells in preview if usual else ():
-        comment = source.is_comment(number)
-        if comment:  # counts only if it stands right above the data, and is as wide
-            cells = cells[1:] if delimiter == " " and cells[0] == "#" else cells
-            if len(cells) != width or number > rows[0][0] if rows else True:
+    for line, cells, comment in preview if usual and rows else ():
+        if comment:  # counts only if it stands above the data, and is as wide
+            cells = cells[1:] if delimiter == " " and cells[0] == "#" else [cells[0].lstrip("# "), *cells[1:]]
+            if len(cells) != width or line > rows[0].line:
                 continue
-        roles = match_columns(cells[:MAX_COLUMNS], usual, chosen)
-        if delimiter == " " and any(mark in cell for cell in cells for mark in ",;|"):
+        # Cut at spaces, a title or a header such as "from node,to node" may name roles by accident.
+        if delimiter == " " and (re.search("[,;|]", "".join(cells)) or len(cells) != width):
             continue
+        roles = match_columns(cells[:_HEADER_CELLS], usual, chosen)
         score = (len(roles), not comment, len(cells) >= width)
         if roles and score > best and all(role in roles for role in required):
-            header, best = (number, cells), score
-    if header and delimiter == " " and len(header[1]) != width and widths.total() > 1:
-        header, best = None, (0, False, False)  # a title that happens to hold "from" and "to"
-    # Cut at spaces, a header such as "from node,to node" names roles only by accident.
+            header, best = Row(line, cells, comment), score
     return _Layout((best[0], count / max(len(rows), 1)), source, delimiter, header, rows or preview)
 
 
 def _is_data(layout: _Layout, usual: UsualNames, required: Sequence[str]) -> bool:
     """Whether what looks like a header is a row about nodes with names such as "source" or "u"."""
     assert layout.header is not None
-    number, header = layout.header
+    line, header, comment = layout.header
     roles = match_columns(header, usual)
-    others = len(roles) > len(required)
-    if layout.source.is_comment(number) or others:
+    if comment or len(roles) > len(required):
         return False
     names = {header[roles[role][0]] for role in required}
-    return any(map(_NUMERAL.fullmatch, header)) or any(
-        cells != header and not names.isdisjoint(cells) for _, cells in layout.preview
+    others = [row for row in layout.preview if row.cells != header]
+    return (
+        any(map(_NUMERAL.fullmatch, header))
+        or any(not names.isdisjoint(row.cells) for row in others)
+        or (
+            layout.delimiter == " "
+            and any(row.line < line and len(row.cells) == len(header) for row in others)
+        )
     )
 
 
 def _starts_with_unknown_header(table: Table) -> bool:
-    first = [cells[0] for cells in table.cells]
+    first = [cells[0] for cells in table.stored]
     if len(table) < 2 or any(map(_NUMERAL.fullmatch, first)):
         return False
-    if any(_NUMERAL.fullmatch(cells[1]) for cells in table.cells[2:]):
+    if any(_NUMERAL.fullmatch(cells[1]) for cells in table.stored[2:]):
         return True
-    apart = all(name not in cells[1:] for name in first[:2] for cells in table.cells[:2])
-    return apart and table.delimiter != " "
+    # Two names that never come up again. In a list set apart by spaces, that is just a stray link.
+    ends = chain.from_iterable(islice(cells, 1, None) for cells in table.stored[:2])
+    return table.delimiter != " " and set(first[:2]).isdisjoint(ends)
 
 
 def _missing_header(
     layout: _Layout, usual: UsualNames, required: Sequence[str], chosen: Mapping[str, str]
 ) -> InputError:
-    number, cells = max(
-        layout.preview,
-        key=lambda row: (len(match_columns(row[1][:MAX_COLUMNS], usual, chosen)), sum(map(bool, row[1])) > 1),
-    )
-    found = match_columns(cells[:MAX_COLUMNS], usual, chosen)
+    def promise(row: Row) -> tuple[int, bool]:
+        return len(match_columns(row.cells[:_HEADER_CELLS], usual, chosen)), sum(map(bool, row.cells)) > 1
+
+    number, cells, _ = max(layout.preview, key=promise)
+    found = match_columns(cells[:_HEADER_CELLS], usual, chosen)
     role = next((role for role in (*chosen, *required) if role not in found), next(iter(usual)))
     names = [chosen[role]] if role in chosen else usual[role][:3]
     return InputError(
@@ -246,77 +250,42 @@ def _collect(layout: _Layout) -> Table:
     """Read the rows below the header into columns."""
     source, delimiter = layout.source, layout.delimiter
     if layout.header:
-        first, header = layout.header[0] + 1, list(layout.header[1])
-        if source.is_comment(first - 1):
-            header[0] = header[0].lstrip("# ") or "#"
+        first, header = layout.header.line + 1, layout.header.cells
     else:
-        filled = [row for row in layout.preview if sum(map(bool, row[1])) > 1] or layout.preview
-        first, header = filled[0][0], []
-    width = len(header)
-    flat: list[str] = []  # one list for all cells, since a list per row would keep the collector busy
-    lines: list[int] = []
-    for number, cells in source.rows(delimiter, first):
-        if len(cells) != width:
-            place = f"{source.name}, {source.line_word} {number}"
-            while len(cells) > width and not cells[-1].strip():
-                cells = cells[:-1]
-            if not any(map(str.strip, cells)):
-                continue
-            if len(cells) > width and header and delimiter:
-                raise InputError(f"{place}: {_too_many_cells(len(cells), width, delimiter)}")
-            if max(width, len(cells)) > MAX_COLUMNS or max(width, len(cells)) * len(lines) > MAX_CELLS:
-                raise InputError(f"{place}: over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
-            if len(cells) > width:
-                wider = min(max(len(cells), 2 * width), MAX_COLUMNS)
-                padding = [""] * (wider - width)
-                starts = range(0, len(flat), width or 1)
-                flat = list(chain.from_iterable(flat[start : start + width] + padding for start in starts))
-                width = wider
-            cells = cells + [""] * (width - len(cells))
-        flat += cells
-        lines.append(number)
-    if width > MAX_COLUMNS:
+        filled = [row for row in layout.preview if sum(map(bool, row.cells)) > 1] or layout.preview
+        first, header = filled[0].line, []
+    if len(header) > MAX_COLUMNS:
         raise InputError(f"{source.name} is over the limit of {MAX_COLUMNS:,} columns")
-    columns = [list(map(str.strip, flat[index::width])) for index in range(width)]
-    header += [""] * (width - len(header))
-    while columns and not header[len(columns) - 1] and not any(columns[-1]):
-        columns.pop()
-    table = Table(source.name, header[: len(columns)], columns, lines, source.line_word, delimiter)
-    _tidy(table, source)
+    columns, lines, comment_count = source.body(delimiter, first)
+    named = max((index + 1 for index, name in enumerate(header) if name), default=0)
+    if named * len(lines) > MAX_CELLS:
+        raise InputError(f"{source.name} is over the limit of {MAX_CELLS:,} cells")
+    columns += [as_cells([""] * len(lines))] * (named - len(columns)) if named > len(columns) else []
+    names = header[:named] + [""] * (len(columns) - named)
+    table = Table(source.name, names, list(columns), lines, source.line_word, delimiter)
+    if header and delimiter:
+        _refuse_stray_cells(table, named, len(header))
+    if header and names[0] in columns[0]:  # files that were joined repeat their header
+        keep = [list(row) != names for row in zip(*columns, strict=True)]
+        table.stored = [list(compress(cells, keep)) for cells in columns]
+        table.lines = list(compress(lines, keep))
     if not len(table):
-        raise InputError(f"{source.name} has no rows{' below its header' if layout.header else ''}")
+        raise InputError(f"{source.name} has no rows{' below its header' if header else ''}")
+    title_count = sum(row.line < first - bool(header) for row in layout.preview)
+    for count, what in ((title_count, "line{} above the table"), (comment_count, "comment{} among the rows")):
+        if count:
+            table.notes.append(f"{count:,} {what.format('s' * (count > 1))} skipped in {table.name}")
     return table
 
 
-def _too_many_cells(count: int, width: int, delimiter: str) -> str:
-    hints = {
-        ",": "Put quotes around a name or a number with a comma",
-        " ": "Put quotes around a name with spaces",
-    }
-    return f"{count} cells, but the header has {width}. {hints.get(delimiter, 'Check the delimiters')}"
-
-
-def _tidy(table: Table, source: DelimitedText | Sheet) -> None:
-    """Drop blank rows and repeated headers, undo `write_table`'s apostrophes, and note the comments."""
-    header, columns = table.header, table.cells
-    if not columns:
-        table.lines = []
-        return
-    source.refuse_doubtful_comments(table.delimiter, columns)
-    if not all(columns[0]) or header[0] in columns[0]:
-        repeated = tuple(header)
-        keep = [any(row) and row != repeated for row in zip(*columns, strict=True)]
-        columns[:] = [list(compress(cells, keep)) for cells in columns]
-        table.lines = list(compress(table.lines, keep))
-    if table.delimiter == "," and any(header) and not header[-1]:
-        # Under a header padded with commas, a decimal comma would push digits into a nameless column.
-        named = max(index for index, name in enumerate(header) if name) + 1
-        for row, cell in enumerate(columns[named]):
-            if cell.rstrip("%").isdigit():
-                raise table.error(row, _too_many_cells(named + 1, named, ","))
-    if source.has_escapes:
-        for cells in columns:
-            cells[:] = [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell for cell in cells]
-    if source.comments:
-        count = len(source.comments)
-        table.notes.append(f"{count:,} comment{'s' * (count > 1)} among the rows of {table.name} skipped")
+def _refuse_stray_cells(table: Table, named: int, padded: int) -> None:
+    """A delimiter within a name or a number pushes a cell past the header's last name."""
+    hints = {",": "a name or a number with a comma", " ": "a name with spaces"}
+    for index in range(named, len(table.stored)):
+        for row, cell in enumerate(table.stored[index]):
+            # A header that is padded with delimiters leaves room for notes, but not for the digits of 0,999.
+            if cell and (index >= padded or (table.delimiter == "," and cell.rstrip("%").isdigit())):
+                hint = hints.get(table.delimiter, "a cell that holds the delimiter")
+                raise table.error(
+                    row, f"{index + 1} cells, but the header has {named}. Put quotes around {hint}"
+                )

@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import PurePath
-from typing import Any
 
+import numpy as np
+
+from reliacore._core.arrays import Indices
 from reliacore._core.errors import InputError, suggestion
 from reliacore.io import roles
+from reliacore.io._scan import Cells, as_cells, number_ends, pair_up
 from reliacore.io.columns import Table
 from reliacore.io.delimited import DelimitedText
 from reliacore.io.edge_list import looks_like_edge_list, parse_edge_list
@@ -33,16 +35,16 @@ class Topology:
     """Links and nodes by their final names, with the tables that say more about them."""
 
     form: str
-    pairs: list[tuple[Hashable, Hashable]]
+    nodes: list[Hashable]
+    ends: Indices  # the tails and the heads of the links, as indices into `nodes`
     links: Table
-    nodes: list[Hashable] | None = None  # None where the ends of the links are all the nodes
     node_tables: list[tuple[Table, Sequence[Hashable]]] = field(default_factory=list)
     group_table: Table | None = None
     graph: GraphFile | None = None
     notes: list[str] = field(default_factory=list)
 
-    def all_nodes(self) -> list[Hashable]:
-        return self.nodes or list(dict.fromkeys(chain.from_iterable(self.pairs)))
+    def pairs(self) -> tuple[tuple[Hashable, Hashable], ...]:
+        return pair_up(self.nodes, self.ends)
 
     def link_names(self) -> list[str] | None:
         """The names of the links. Graph files often label a few links only, which is of no use."""
@@ -77,29 +79,30 @@ def from_graph(graph: GraphFile, name: str, chosen: Chosen) -> Topology:
     """Name the nodes of a graph file by their labels, and join its links to them."""
     links = graph.links.table(name, roles.LINK, _among(chosen, roles.LINK))
     _take_first(links, "name")
+    keys = [graph.ids, graph.tails, graph.heads]
+    if not all(isinstance(ids, Cells) or {str}.issuperset(map(type, ids)) for ids in keys):
+        keys = [list(map(repr, ids)) for ids in keys]  # JSON tells 7 from "7"
+    distinct, ends = number_ends(*map(as_cells, keys))
+    topology = Topology(graph.form, [], ends, links, graph=graph)
     if not graph.ids:
-        return Topology(graph.form, list(zip(graph.tails, graph.heads, strict=True)), links, graph=graph)
+        firsts = np.unique(ends.T, return_index=True)[1].tolist()
+        topology.nodes = [(graph.tails, graph.heads)[end % 2][end // 2] for end in firsts]
+        return topology
     usual = {role: names for role, names in roles.NODE.items() if role != "node"}
     nodes = graph.nodes.table(name, usual, _among(chosen, usual))
     _take_first(nodes, "label")
-    topology = Topology(graph.form, [], links, graph=graph)
     topology.nodes = _node_names(graph.ids, nodes, topology.notes)
     topology.node_tables.append((nodes, topology.nodes))
-    by_id = dict(zip(graph.ids, topology.nodes, strict=True))
-    try:
-        topology.pairs = list(
-            zip(map(by_id.__getitem__, graph.tails), map(by_id.__getitem__, graph.heads), strict=True)
-        )
-    except KeyError as error:
-        end = error.args[0]
-        row = next(row for row, pair in enumerate(zip(graph.tails, graph.heads, strict=True)) if end in pair)
-        raise links.error(row, f"this link ends at {quoted(end)}, but no node has that id") from None
+    if len(distinct) > len(graph.ids):
+        row, side = np.argwhere(len(graph.ids) <= ends.T)[0].tolist()
+        end = (graph.tails, graph.heads)[side][row]
+        raise links.error(row, f"this link ends at {quoted(end)}, but no node has that id")
     return topology
 
 
 def add_node_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: str | None = None) -> None:
     """Read a table of nodes. Links may name a node by its id or by its label."""
-    ends = topology.all_nodes()
+    ends = topology.nodes
     index = {str(node): number for number, node in enumerate(ends)}
     columns = _among(chosen, roles.NODE)
     try:
@@ -110,15 +113,15 @@ def add_node_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: 
         except InputError as other:
             raise (error if "no column is named" in str(other) else other) from None
     candidates = [*table.roles.pop("node", ()), *table.roles.get("label", ())]
-    key = max(candidates, key=lambda column: sum(cell in index for cell in table.cells[column]))
+    key = max(candidates, key=lambda column: sum(cell in index for cell in table.texts(column)))
     table.roles["node"] = [key]
     _take_first(table, "label")
     if topology.graph or table.roles.get("label") == [key]:
         table.roles.pop("label", None)
     ids = table.names("node")
     names = _node_names(ids, table, topology.notes)
-    by_id = dict(zip(ids, names, strict=True))
-    unlisted = [node for node in ends if str(node) not in by_id]
+    listed = set(ids)
+    unlisted = [node for node in ends if str(node) not in listed]
     for row, node in enumerate(ids):
         if topology.graph:
             names[row] = ends[node_number(index, node, f"{table.place(row)}:")]
@@ -131,8 +134,8 @@ def add_node_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: 
         for node in set(names).intersection(unlisted):
             raise table.error(names.index(node), f"{quoted(node)} is a label here, and an id in the links")
         topology.nodes = names + unlisted
-        if names != ids:
-            topology.pairs = [(by_id.get(str(a), a), by_id.get(str(b), b)) for a, b in topology.pairs]
+        order = {node: number for number, node in enumerate([*ids, *unlisted])}
+        topology.ends = np.array([order[node] for node in ends], dtype=np.int32)[topology.ends]
     if unlisted:
         topology.notes.append(
             f"{table.name} leaves out {len(unlisted):,} of the nodes, such as {quoted(unlisted[0])}"
@@ -185,10 +188,10 @@ def _from_tables(sources: Sources, chosen: Chosen, sheet: str | None) -> Topolog
     for end in ("from", "to"):  # beside "from" and "to", a "source" or a "target" means something else
         if [split_header(links.header[index])[0] for index in links.roles[end]].count(end) == 1:
             _take_first(links, end)
-    pairs: list[Any] = list(zip(links.names("from"), links.names("to"), strict=True))
+    nodes, ends = number_ends(as_cells([]), links.name_cells("from"), links.name_cells("to"))
     if not any(links.header):
         _check_headless(links)
-    topology = Topology(links.form, pairs, links)
+    topology = Topology(links.form, list(nodes), ends, links)
     if node_sheet is not None:
         add_node_table(topology, sources, chosen, node_sheet)
     if group_sheet is not None:
@@ -198,14 +201,14 @@ def _from_tables(sources: Sources, chosen: Chosen, sheet: str | None) -> Topolog
 
 def _check_headless(links: Table) -> None:
     """Without a header, a stray word would shift a name into the wrong column unnoticed."""
-    for index in range(2, len(links.cells)):
-        for text in dict.fromkeys(links.cells[index]):
-            if text and (index > 2 or text[0] not in "0123456789+-."):
-                raise links.error(
-                    links.cells[index].index(text),
-                    f"{quoted(text)} was not expected. A file without a header holds two names and at most "
-                    "an availability on each line. Add a header, and put quotes around names with spaces",
-                )
+    for index in range(2, len(links.stored)):
+        cells = as_cells(links.stored[index])
+        for row in cells.rows_starting_without("0123456789+-." if index == 2 else ""):
+            raise links.error(
+                row,
+                f"{quoted(cells[row])} was not expected. A file without a header holds two names and at most "
+                "an availability on each line. Add a header, and put quotes around names with spaces",
+            )
 
 
 def _node_names(ids: Sequence[Hashable], table: Table, notes: list[str]) -> list[Hashable]:

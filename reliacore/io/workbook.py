@@ -6,15 +6,16 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 from reliacore._core.errors import InputError, ReliacoreError
 from reliacore._core.extras import import_extra
+from reliacore.io._scan import as_cells
 from reliacore.io.columns import MAX_CELLS
-from reliacore.io.delimited import Row
+from reliacore.io.delimited import PREVIEW_ROWS, Body, Row
 from reliacore.io.disk import MAX_BYTES
 from reliacore.io.numerals import EXACT
 from reliacore.io.text import printable
@@ -30,28 +31,25 @@ class Sheet:
     """The filled rows of one sheet, as text. It offers what `DelimitedText` does."""
 
     line_word = "row"
-    has_escapes = False
 
     def __init__(self, file: str, title: str, rows: list[Row]) -> None:
         self.name = f"{file}, sheet {title!r}"
         self.title = title
         self.delimiters = [""]
-        self.comments: list[int] = []
         self._rows = rows
-        self._comments = {number for number, cells in rows if _is_comment(cells)}
 
-    def preview(self, delimiter: str, count: int) -> list[Row]:
-        return self._rows[:count]
+    def preview(self, delimiter: str) -> list[Row]:
+        return self._rows[:PREVIEW_ROWS]
 
-    def is_comment(self, number: int) -> bool:
-        return number in self._comments
-
-    def rows(self, delimiter: str, first: int) -> Iterator[Row]:
-        self.comments = sorted(number for number in self._comments if number >= first)
-        return (row for row in self._rows if row[0] >= first and row[0] not in self._comments)
-
-    def refuse_doubtful_comments(self, delimiter: str, columns: list[list[str]]) -> None:
-        """None is doubtful: in a sheet, ``#1`` with more cells beside it is always a name."""
+    def body(self, delimiter: str, first: int) -> Body:
+        below = [row for row in self._rows if row.line >= first]
+        rows = [row for row in below if not row.comment]
+        if len(rows) * max((len(row.cells) for row in rows), default=0) > MAX_CELLS:
+            raise InputError(f"{self.name} is over the limit of {MAX_CELLS:,} cells")
+        columns = list(map(list, zip_longest(*(row.cells for row in rows), fillvalue="")))
+        while columns and not any(columns[-1]):
+            columns.pop()
+        return Body(list(map(as_cells, columns)), [row.line for row in rows], len(below) - len(rows))
 
 
 def is_workbook(data: bytes) -> bool:
@@ -72,7 +70,7 @@ def read_sheets(data: bytes, name: str) -> list[Sheet]:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged file happens to raise
         raise InputError(f"{name} is not a readable xlsx workbook: {str(error)[:200]}") from None
-    return [sheet for sheet in sheets if sheet.preview("", 1)]
+    return [sheet for sheet in sheets if sheet.preview("")]
 
 
 def workbook_bytes(rows: Iterable[Sequence[object]], name: str) -> bytes:
@@ -121,7 +119,7 @@ def _filled_rows(sheet: Any, name: str) -> list[Row]:
         if number > MAX_ROWS or cell_count > MAX_CELLS:
             raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells a sheet")
         if row and any(cells := ["" if cell.value is None else _text(cell) for cell in row]):
-            rows.append((number, cells))
+            rows.append(Row(number, cells, _is_comment(cells)))
     return rows
 
 
@@ -141,4 +139,5 @@ def _text(cell: Any) -> str:
 
 
 def _is_comment(cells: list[str]) -> bool:
+    """In a sheet, ``#1`` with more cells beside it is always a name."""
     return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
