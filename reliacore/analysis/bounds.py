@@ -14,7 +14,7 @@ _WORKING_SHARE = 0.98  # of the time limit; the rest is for summing up
 
 
 def bounds(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -31,7 +31,7 @@ def bounds(
 
     Parameters
     ----------
-    network, terminals, sources
+    net, terminals, sources
         The question, as for `reliability`.
     rel_error
         Stop once half the interval's width is at most this share of its lower end.
@@ -74,7 +74,7 @@ def bounds(
     if time_limit is not None:
         time_limit = _WORKING_SHARE * positive_number("time_limit", time_limit)
     with Budget(time_limit, memory_limit, progress, "Raise memory_limit.") as budget:
-        outcome = bound_question(lower(network, terminals, sources), rel_error, thread_count(threads), budget)
+        outcome = bound_question(lower(net, terminals, sources), rel_error, thread_count(threads), budget)
         if outcome.rest is None:
             return exact_result(*outcome.solved, "exact", budget.elapsed)
         low, high = outcome.interval()
