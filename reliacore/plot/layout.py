@@ -12,7 +12,7 @@ from reliacore.io.text import printable
 from reliacore.network.model import Network
 
 # From harmless to critical. Lightness falls all the way, so the order survives grey print.
-COLOURS = ("#b4c0cc", "#e6a23c", "#dd5a2a", "#a3123a", "#4d0a3c")
+COLOURS = ("#9fb0c0", "#e6a23c", "#dd5a2a", "#a3123a", "#4d0a3c")
 
 _LONGEST_LABEL = 24
 _PIVOTS = 30
@@ -69,21 +69,31 @@ def label_order(network: Network, values: Floats, marked: Iterable[int]) -> list
 
 
 def spaced_labels(
-    network: Network, pixels: Floats, order: Iterable[int], height: float, gap: float
+    network: Network,
+    pixels: Floats,
+    order: Iterable[int],
+    height: float,
+    gap: float,
+    kept: Iterable[Floats] = (),
 ) -> Iterator[tuple[int, str]]:
-    """Yield the nodes whose labels, centred above them, fit `gap` apart. `height` is that of a letter."""
-    taken: set[tuple[int, int]] = set()
-    cell = height / 2
+    """Yield the nodes whose labels fit above them, `gap` apart and off the `kept` points.
+
+    `height` is that of a letter, and y runs up the page.
+    """
+
+    def cells(x: float, y: float, half_width: float, half_height: float) -> set[tuple[int, int]]:
+        columns = range(int((x - half_width) // (height / 2)), int((x + half_width) // (height / 2)) + 1)
+        rows = range(int((y - half_height) // (height / 2)), int((y + half_height) // (height / 2)) + 1)
+        return {(column, row) for column in columns for row in rows}
+
+    taken = set[tuple[int, int]]().union(*(cells(x, y, height / 2, height / 2) for x, y in kept))
     for node in order:
         label = short_name(network.nodes[node])
         wide = sum(unicodedata.east_asian_width(char) in "WF" for char in label)
-        reach = 0.3 * height * (len(label) + wide) + gap / 2
         x, y = pixels[node].tolist()
-        columns = range(int((x - reach) // cell), int((x + reach) // cell) + 1)
-        rows = range(int((y - gap / 2) // cell), int((y + height + gap / 2) // cell) + 1)
-        cells = [(column, row) for column in columns for row in rows]
-        if taken.isdisjoint(cells):
-            taken.update(cells)
+        covered = cells(x, y + height, 0.3 * height * (len(label) + wide) + gap / 2, (height + gap) / 2)
+        if taken.isdisjoint(covered):
+            taken |= covered
             yield node, label
 
 

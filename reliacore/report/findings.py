@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import reliacore as rc
 from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError, LimitError
 from reliacore._core.result import Result
 from reliacore.analysis.cuts import Cut, minimal_cuts, most_probable_cuts
+from reliacore.analysis.importance import Importance, importance
+from reliacore.analysis.outages import Outages, outages
+from reliacore.analysis.reliability import reliability
 from reliacore.network.model import Network
 from reliacore.report.wording import MINUTES_PER_YEAR, group_text, link_text
 
@@ -37,7 +39,7 @@ class Findings:
     terminals: list[Hashable] | None
     sources: list[Hashable] | None
     result: Result
-    outages: Any = None
+    outages: Outages | None = None
     single_points: list[Cut] = field(default_factory=list)
     cuts: list[tuple[int, Cut]] = field(default_factory=list)  # with their ranks
     criticality: Floats | None = None  # by link
@@ -72,12 +74,12 @@ class Clock:
         return None if self._end is None else max(fraction * (self._end - time.monotonic()), 0.05)
 
 
-def find_outages(network: Network, terminals: Any, sources: Any, **limits: Any) -> tuple[Any, str]:
+def find_outages(network: Network, terminals: Any, sources: Any, **limits: Any) -> tuple[Outages | None, str]:
     """Return the outages where times are known, or None and the reason if some are but it did not work."""
     if network.mtbf is None:
         return None, ""
     try:
-        return rc.outages(network, terminals, sources=sources, **limits), ""
+        return outages(network, terminals, sources=sources, **limits), ""
     except (InputError, LimitError) as error:
         return None, str(error)
 
@@ -97,8 +99,10 @@ def examine(
     """Answer the question and explain the answer, within one `time_limit` for it all."""
     clock = Clock(time_limit)
     asked: dict[str, Any] = {"sources": sources, "memory_limit": memory_limit}
-    solving = {**asked, "seed": seed, "threads": threads, "progress": progress}
-    result = rc.reliability(network, terminals, time_limit=clock.share(0.4), executor=executor, **solving)
+    solving = {**asked, "seed": seed, "threads": threads}
+    result = reliability(
+        network, terminals, time_limit=clock.share(0.4), executor=executor, progress=progress, **solving
+    )
     findings = Findings(network, terminals, sources, result)
     try:
         for cut in minimal_cuts(
@@ -110,7 +114,7 @@ def examine(
     if any(not _size(cut) for cut in findings.single_points):
         findings.disconnected, findings.single_points = True, []
         return findings
-    findings.single_points.sort(key=lambda cut: -cut.probability)
+    findings.single_points.sort(key=lambda cut: (-cut.probability, cut.links))
     try:
         count = SHOWN + min(len(findings.single_points), _MOST_SINGLES_SKIPPED)
         ranked = list(
@@ -118,12 +122,13 @@ def examine(
                 most_probable_cuts(network, terminals, count=count, time_limit=clock.share(0.25), **asked), 1
             )
         )
-        larger = [entry for entry in ranked if _size(entry[1]) > 1][:_LARGER_CUTS]
-        findings.cuts = ranked[:SHOWN] + [entry for entry in larger if entry[0] > SHOWN]
+        findings.cuts = ranked[:SHOWN]
+        if all(_size(cut) == 1 for _, cut in findings.cuts):
+            findings.cuts += [(rank, cut) for rank, cut in ranked if _size(cut) > 1][:_LARGER_CUTS]
     except LimitError as error:
         findings.missing["cuts"] = str(error)
     try:
-        _add_importance(findings, rc.importance(network, terminals, time_limit=clock.share(0.6), **solving))
+        _add_importance(findings, importance(network, terminals, time_limit=clock.share(0.6), **solving))
     except LimitError as error:
         findings.missing["importance"] = str(error)
     findings.outages, reason = find_outages(
@@ -138,21 +143,21 @@ def _size(cut: Cut) -> int:
     return len(cut.links) + len(cut.nodes) + len(cut.risk_groups)
 
 
-def _add_importance(findings: Findings, importance: Any) -> None:
+def _add_importance(findings: Findings, found: Importance) -> None:
     network = findings.network
-    findings.criticality = np.nan_to_num(importance.criticality)
-    findings.importance_estimated = importance.kind != "exact"
+    findings.criticality = np.nan_to_num(found.criticality)
+    findings.importance_estimated = found.kind != "exact"
     gains: list[Gain] = []
     if network.node_q.any():
         names = [f"node {node}" for node in network.nodes]
-        gains += map(findings.gain, names, network.node_q, importance.nodes.criticality)
+        gains += map(findings.gain, names, network.node_q, found.nodes.criticality)
     if network.risk_groups:
         names = [group_text(network, group) for group in range(len(network.risk_groups))]
         gains += map(
             findings.gain,
             names,
             [group.q for group in network.risk_groups],
-            importance.risk_groups.criticality,
+            found.risk_groups.criticality,
         )
     findings.other_gains = sorted(
         (gain for gain in gains if gain.criticality > 0), key=lambda gain: -gain.criticality

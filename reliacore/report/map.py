@@ -10,7 +10,7 @@ from reliacore.report.wording import link_text
 
 MOST_PARTS = 30_000  # a browser slows down beyond this
 
-_WIDTH, _TALLEST, _MARGIN = 960, 680, 70
+_WIDTH, _TALLEST, _MARGIN = 960, 880, 70
 _FONT_SIZE = 12
 _ZOOMS = (1, 2, 4, 8)  # page.css has a rule for each
 _FEW_NODES = 100
@@ -30,16 +30,21 @@ def map_section(findings: Findings) -> Html:
     order = layout.label_order(network, shares, marked)
 
     layers = [_links(findings, curves, shares, heat), _nodes(findings, pixels)]
+    ranks = _rank_places(findings, curves)
     zooms = []
     for zoom in _ZOOMS:
         gap = 2 if len(pixels) <= _FEW_NODES else 28 / zoom
-        labels = list(layout.spaced_labels(network, pixels * zoom, order, _FONT_SIZE, gap))
-        texts = (tag("text", name, dy="-.55em", **_at(pixels[node])) for node, name in labels)
+        upright = np.array([zoom, -zoom])
+        kept = [point * upright for point in ranks.values() if len(pixels) > _FEW_NODES]
+        labels = list(layout.spaced_labels(network, pixels * upright, order, _FONT_SIZE, gap, kept))
+        texts = (tag("text", name, dy="-.7em", **_at(pixels[node])) for node, name in labels)
         layers.append(tag("g", *texts, class_=f"names zoom{zoom}"))
         zooms.append(zoom)
         if len(labels) == len(pixels):
             break
-    layers.append(_ranks(findings, curves))
+    for rank, point in ranks.items():
+        disc = tag("path", d="M{:.2f} {:.2f}h.001".format(*point))
+        layers.append(tag("g", disc, tag("text", rank, dy=".35em", **_at(point)), class_="ranks"))
     picture = tag(
         "svg", *layers, viewBox=f"0 0 {_WIDTH} {height}", role="img", aria_label="Map of the network"
     )
@@ -57,8 +62,7 @@ def _pixels(findings: Findings) -> tuple[Floats, int]:
     points = points * [1, -aspect]  # y runs down the page
     low, span = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-300)
     scale = min((_WIDTH - 2 * _MARGIN) / span[0], (_TALLEST - _MARGIN) / span[1])
-    if len(points) < 15:  # a few nodes need no more than half a screen
-        scale = min(scale, _TALLEST / 2 / span[1])
+    scale = min(scale, (250 + 55 * np.sqrt(len(points))) / span[1])  # a few nodes need little room
     height = int(span[1] * scale) + _MARGIN
     return (points - low - span / 2) * scale + [_WIDTH / 2, height / 2], height
 
@@ -76,7 +80,7 @@ def _colours(heat: Floats) -> list[str]:
 def _links(findings: Findings, curves: Floats, shares: Floats, heat: Floats) -> Html:
     network = findings.network
     colours = _colours(heat)
-    thinnest = 1.8 if len(curves) <= 200 else 1.0
+    thinnest = 1.8 if len(curves) <= 200 else 1.3
     tips, back = layout.along(curves, 0.7), layout.along(curves, 0.65)
     paths = []
     for link in np.argsort(heat, kind="stable").tolist():
@@ -113,17 +117,17 @@ def _nodes(findings: Findings, pixels: Floats) -> Html:
     return tag("g", *dots, class_="nodes", stroke_width=7 if len(dots) <= _FEW_NODES else 3.5)
 
 
-def _ranks(findings: Findings, curves: Floats) -> Html:
-    """Number the links of the ranking, where a number does not cover a better one."""
-    middles = layout.along(curves, 0.5)
-    placed: list[Floats] = []
-    badges = []
+def _rank_places(findings: Findings, curves: Floats) -> dict[int, Floats]:
+    """Where to number the links of the ranking, but for numbers that would cover a better one."""
+    places: dict[int, Floats] = {}
     for rank, link in enumerate(findings.best_links()[:SHOWN], 1):
-        if all(np.hypot(*(middles[link] - other)) > 18 for other in placed):
-            placed.append(middles[link])
-            at = _at(middles[link])
-            badges += [tag("path", d=f"M{at['x']} {at['y']}h.001"), tag("text", rank, dy=".35em", **at)]
-    return tag("g", *badges, class_="ranks")
+        place = layout.along(curves[link], 0.5)
+        dx, dy = curves[link, 2] - curves[link, 0]
+        if 0 < (length := np.hypot(dx, dy)) < 40:  # a number would hide so short a link, so it goes below
+            place += np.array([-dy, dx]) * np.copysign(12 / length, dx)
+        if all(np.hypot(*(place - other)) > 18 for other in places.values()):
+            places[rank] = place
+    return places
 
 
 def _key(findings: Findings, top: float) -> Html:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from reliacore import __version__
 from reliacore.io.reading import reading_fields
 from reliacore.report import wording
@@ -172,6 +174,8 @@ def _improvements(findings: Findings) -> list[Html]:
     if gains:
         text = "What would be gained if one link never failed. Halving its unavailability gains half as much."
         text += " Shares overlap, so they need not add up to 100%."
+        tied = np.count_nonzero(findings.criticality >= gains[0].criticality * (1 - 1e-9))
+        text += f" The first {tied:,} are level." * bool(tied > 1 and not findings.importance_estimated)
         parts.append(tag("p", text + " These figures are estimated." * findings.importance_estimated))
         rows = _gain_rows(gains)
         parts.append(table(("Rank", "Link", *columns), rows[:SHOWN], (1,)))
