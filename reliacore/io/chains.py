@@ -1,0 +1,130 @@
+"""Reads a Markov chain from a table of transitions, or hands the file to the reader of its format."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.errors import InputError
+from reliacore.io.columns import Table
+from reliacore.io.disk import FilePath, file_name
+from reliacore.io.drn import parse_drn
+from reliacore.io.explicit import parse_rate
+from reliacore.io.headers import BARE_PROBABILITY, FROM, TO
+from reliacore.io.prism import parse_prism
+from reliacore.io.table import read_table
+from reliacore.io.text import read_text
+from reliacore.markov.chain import Chain
+
+USUAL = {
+    "from": ("from", "from state", "source state", "state from", "current state", *FROM[1:]),
+    "to": ("to", "to state", "target state", "state to", "next state", *TO[1:]),
+    "rate": ("rate", "transition rate", "rate per hour", "rate per day", "rate per year", "intensity", "lambda"),
+    "probability": (*BARE_PROBABILITY, "transition probability", "p"),
+}
+REQUIRED = ("from", "to")
+POSITIONAL = ("from", "to", "rate")
+
+
+def read_chain(
+    path: FilePath,
+    *,
+    discrete: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Chain:
+    """Read a chain from a table of from, to and rate, from PRISM's ``.tra``, or from Storm's ``.drn``.
+
+    A ``.tra`` file takes its labels from the ``.lab`` file of the same name, if there is one. In both
+    model checkers' files, states are numbers and the label ``init`` gives ``chain.initial``. In a
+    table, states are text, and a column named "probability" instead of "rate" means discrete time.
+
+    Parameters
+    ----------
+    discrete
+        As in `Chain`, for a file that does not say.
+    columns, sheet
+        For a table: names of columns that have no usual name, such as ``{"rate": "per hour"}``, and the
+        sheet of a workbook.
+    encoding
+        Detected by default.
+
+    Raises
+    ------
+    InputError
+        With the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "unit.csv")
+    ...     _ = path.write_text("from,to,rate\\nup,down,1/4000\\ndown,up,0.5\\n")
+    ...     read_chain(path).states
+    ('up', 'down')
+    """
+    return load_chain(path, discrete=discrete, columns=columns, encoding=encoding, sheet=sheet)[0]
+
+
+def load_chain(
+    path: FilePath,
+    *,
+    discrete: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> tuple[Chain, dict[str, Any]]:
+    """`read_chain`, and an account of how the file was read."""
+    name = file_name(path)
+    suffix = Path(name).suffix.lower()
+    if suffix in (".lab", ".sta"):
+        raise InputError(f"{name} holds no transitions: give the .tra file that belongs to it")
+    if suffix not in (".tra", ".drn"):
+        table = read_table(
+            path, USUAL, required=REQUIRED, positional=POSITIONAL, columns=columns, encoding=encoding, sheet=sheet
+        )
+        return chain_from_table(table, discrete), table.reading()
+    if columns or sheet is not None:
+        raise InputError(f"{name} is not a table, so it has no columns or sheets to choose")
+    text = read_text(path, encoding)
+    if suffix == ".drn":
+        return parse_drn(text, discrete), {"file": name, "format": "Storm DRN", "notes": text.notes}
+    beside = (Path(name).with_suffix(ending) for ending in (".lab", ".LAB"))
+    labels = next((read_text(file, encoding) for file in beside if file.exists()), None)
+    notes = text.notes + (labels.notes if labels else ["there is no .lab file beside it, so it has no labels"])
+    return parse_prism(text, labels, discrete), {"file": name, "format": "PRISM", "notes": notes}
+
+
+def chain_from_table(table: Table, discrete: bool | None = None) -> Chain:
+    if "probability" in table and "rate" not in table:
+        if discrete is False:
+            raise InputError(f"{table.name}: {table.title('probability')} contradicts discrete=False")
+        values, discrete = table.probabilities("probability")[0], True
+    else:
+        values = _rates(table)
+    index: dict[str, int] = {}
+    pairs = zip(table.names("from"), table.names("to"), strict=True)
+    ends = np.array([index.setdefault(name, len(index)) for pair in pairs for name in pair])
+    try:
+        return Chain._from_entries(tuple(index), (ends[0::2], ends[1::2], values), None, None, discrete)
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
+
+
+def _rates(table: Table) -> Floats:
+    """A rate is often written as one over a mean time, which a table's numbers do not allow."""
+    column, texts = table.index("rate"), table.texts("rate")
+    cells = list(table.cells)
+    cells[column] = ["0" if "/" in text else text for text in texts]
+    rates = dataclasses.replace(table, cells=cells).numbers("rate", minimum=0)
+    for row in np.flatnonzero(rates == 0).tolist():
+        if "/" in texts[row] or "e-" in texts[row].lower():  # the latter may have underflowed
+            try:
+                rates[row] = parse_rate(texts[row] if "/" in texts[row] else texts[row].replace(",", "."))
+            except InputError as error:
+                raise table.error(row, str(error)) from None
+    return rates

@@ -1,0 +1,108 @@
+"""Moves a distribution through the steps of a discrete chain."""
+
+cimport cython
+from libc.math cimport fabs
+
+from reliacore._core.budget cimport Budget
+from reliacore._core.platform cimport prefetch
+from reliacore._core.types cimport count_t, flag_t
+
+import numpy as np
+
+cdef enum:
+    BLOCK = 4096  # states that are finished together, while they are in the cache
+    READ_AHEAD = 256  # entries
+    ENTRIES_PER_POLL = 200_000
+
+# Anything smaller becomes 0. Subnormal numbers are slow, and rounding can keep them from ever decaying.
+cdef double SMALLEST = 1e-305
+
+
+@cython.final
+cdef class Walk:
+    """A distribution, and the probabilities of a step, stored by column."""
+
+    cdef Budget budget
+    cdef const int[::1] starts
+    cdef const int[::1] sources
+    cdef const double[::1] chances
+    cdef double[:, ::1] vectors
+    cdef int current
+    cdef int size
+    cdef count_t unpolled
+
+    def __init__(self, entering, start, Budget budget):
+        self.budget = budget
+        self.starts, self.sources, self.chances = entering.indptr, entering.indices, entering.data
+        self.size = len(start)
+        self.vectors = np.array([start, start])
+
+    @property
+    def vector(self):
+        """The distribution now. The next step but one overwrites it."""
+        return np.asarray(self.vectors[self.current])
+
+    def settle(self, count_t most_steps, double tol):
+        """Step until no state moves by more than `tol`. Return the steps taken, and whether that was so."""
+        cdef count_t steps = 0
+        cdef bint moved = True
+        cdef int block, state, end
+        cdef const double* before
+        cdef const double* after
+        with nogil:
+            while moved and steps < most_steps:
+                before, after = &self.vectors[self.current, 0], &self.vectors[1 - self.current, 0]
+                moved = False
+                for block in range((self.size + BLOCK - 1) // BLOCK):
+                    state = block * BLOCK
+                    end = self.step_block(state)
+                    while state < end and not moved:  # one state that moves is enough
+                        moved = fabs(after[state] - before[state]) > tol
+                        state += 1
+                self.current = 1 - self.current
+                steps += 1
+        return steps, not moved
+
+    def record(self, const flag_t[::1] up, double[:, ::1] masses):
+        """Take a step for each row of `masses`, and store there the mass that is then up, and down."""
+        cdef count_t step
+        cdef int block, state
+        cdef double up_mass, down_mass
+        cdef const double* after
+        with nogil:
+            for step in range(masses.shape[0]):
+                after = &self.vectors[1 - self.current, 0]
+                masses[step, 0] = masses[step, 1] = 0
+                for block in range((self.size + BLOCK - 1) // BLOCK):
+                    up_mass = down_mass = 0
+                    for state in range(block * BLOCK, self.step_block(block * BLOCK)):
+                        up_mass += after[state] * up[state]
+                        down_mass += after[state] * (1 - up[state])
+                    masses[step, 0] += up_mass
+                    masses[step, 1] += down_mass
+                self.current = 1 - self.current
+
+    cdef int step_block(self, int first) except -1 nogil:
+        """Find the next values of one block of states, and return where it ends."""
+        cdef const int* starts = &self.starts[0]
+        cdef const int* sources = &self.sources[0]
+        cdef const double* chances = &self.chances[0]
+        cdef const double* before = &self.vectors[self.current, 0]
+        cdef double* after = &self.vectors[1 - self.current, 0]
+        cdef int end = min(first + BLOCK, self.size), state
+        cdef count_t entry = starts[first], last, final = starts[self.size] - 1
+        cdef double total, smallest = SMALLEST
+        for state in range(first, end):
+            total = 0
+            last = starts[state + 1]
+            prefetch(chances + min(entry + READ_AHEAD, final))
+            prefetch(sources + min(entry + READ_AHEAD, final))
+            while entry < last:
+                total += before[sources[entry]] * chances[entry]
+                entry += 1
+            after[state] = total if total >= smallest else 0
+        self.unpolled += entry - starts[first]
+        if self.unpolled > ENTRIES_PER_POLL:
+            self.unpolled = 0
+            self.budget.poll()
+        return end

@@ -1,0 +1,111 @@
+"""The shape of a chain: what reaches what, and in how many jumps."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from reliacore._core.arrays import Floats, Indices
+from reliacore._core.errors import LimitError
+
+Matrix: TypeAlias = "sparse.csr_array[np.float64]"  # with 32-bit indices, as the kernels need
+Mask = NDArray[np.bool_]
+
+MOST_ENTRIES = 2**30 - 1  # so that a matrix plus its transpose still has 32-bit indices
+
+
+def from_rows(values: Floats, columns: NDArray[Any], starts: NDArray[Any]) -> Matrix:
+    """Build a square matrix from the three arrays of its rows."""
+    size = len(starts) - 1
+    if max(size, len(values)) > MOST_ENTRIES:
+        raise LimitError(f"a chain may have at most {MOST_ENTRIES:,} states, and as many transitions")
+    rows = (values, columns.astype(np.int32, copy=False), starts.astype(np.int32, copy=False))
+    return sparse.csr_array(rows, shape=(size, size))
+
+
+def by_rows(matrix: Any) -> Matrix:
+    """Convert any square SciPy matrix of floats."""
+    rows = matrix.tocsr()
+    return from_rows(rows.data, rows.indices, rows.indptr)
+
+
+def size_of(matrix: Matrix) -> int:
+    return len(matrix.indptr) - 1
+
+
+def sources(matrix: Matrix) -> Indices:
+    """The row of each entry."""
+    return np.repeat(np.arange(size_of(matrix), dtype=np.int32), np.diff(matrix.indptr))
+
+
+def rates_into(rates: Matrix, targets: Mask) -> Floats:
+    """Each state's total rate into `targets`."""
+    return rates @ targets.astype(np.float64)
+
+
+def exit_rates(rates: Matrix) -> Floats:
+    return rates @ np.ones(size_of(rates))
+
+
+def among(rates: Matrix, kept: Mask) -> Matrix:
+    """The rates among the states that are kept."""
+    states = np.flatnonzero(kept)
+    return rates if len(states) == len(kept) else by_rows(rates[states][:, states])
+
+
+def with_extra_state(rates: Matrix, entering: Floats | None, leaving: Floats | None) -> Matrix:
+    """Append a state, with the given rates into it and out of it."""
+    size = size_of(rates)
+    values, columns, starts = rates.data, rates.indices, rates.indptr.astype(np.int64)
+    if entering is not None:
+        ends = starts[1:][entering > 0]
+        values, columns = np.insert(values, ends, entering[entering > 0]), np.insert(columns, ends, size)
+        starts[1:] += np.cumsum(entering > 0)
+    if leaving is not None:
+        targets = np.flatnonzero(leaving).astype(np.int32)
+        values, columns = np.append(values, leaving[targets]), np.append(columns, targets)
+    return from_rows(values, columns, np.append(starts, len(values)))
+
+
+def reachable(rates: Matrix, start: Floats) -> Mask:
+    """The states that can be reached from where `start` is not 0."""
+    size = size_of(rates)
+    order = csgraph.breadth_first_order(with_extra_state(rates, None, start), size, return_predecessors=False)
+    found = np.zeros(size + 1, dtype=bool)
+    found[order] = True
+    return found[:size]
+
+
+def closed_classes(rates: Matrix) -> NDArray[np.intp]:
+    """Number the sets of states that are never left, in the order of their first states. Others get -1."""
+    count, components = csgraph.connected_components(rates, connection="strong")
+    if count == 1:
+        return np.zeros(size_of(rates), dtype=np.intp)
+    origins = components[sources(rates)]
+    is_closed = np.ones(count, dtype=bool)
+    is_closed[origins[origins != components[rates.indices]]] = False
+    closed = components[np.sort(np.unique(components, return_index=True)[1][is_closed])]
+    numbers = np.full(count, -1, dtype=np.intp)
+    numbers[closed] = np.arange(len(closed))
+    return numbers[components]
+
+
+def layers(rates: Matrix, root: int) -> tuple[Indices, Indices]:
+    """The states of an irreducible chain by their distance from `root`, and each state's distance."""
+    order, ancestors = csgraph.breadth_first_order(rates, root, return_predecessors=True)
+    ancestors[root] = root
+    distances = np.ones(len(order), dtype=np.int32)
+    distances[root] = 0
+    while ancestors[order[-1]] != root:  # each round doubles how far back the ancestors lie
+        distances += distances[ancestors]
+        ancestors = ancestors[ancestors]
+    return order, distances
+
+
+def period(rates: Matrix) -> int:
+    """The greatest common divisor of the lengths of all cycles of an irreducible chain."""
+    distances = layers(rates, 0)[1]
+    detours = distances[sources(rates)] + 1 - distances[rates.indices]
+    return int(np.gcd.reduce(np.flatnonzero(np.bincount(detours))))

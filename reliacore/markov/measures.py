@@ -1,0 +1,256 @@
+"""The questions that can be asked of a chain."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliacore._core.arguments import choice, positive_number
+from reliacore._core.arrays import Floats, frozen
+from reliacore._core.budget import Budget
+from reliacore._core.errors import InputError
+from reliacore.markov import balance, embedded, graph
+from reliacore.markov.balance import Solver
+from reliacore.markov.chain import Chain, checked_chain
+from reliacore.markov.graph import Mask
+from reliacore.markov.long_run import limit_distribution, time_within
+from reliacore.markov.results import Availability, Reliability, Stationary
+from reliacore.markov.transient import masses_at
+
+METHODS = ("auto", "gth", "iterative", "embedded_power")
+
+_ADVICE = "Raise the limit, or merge states that behave alike."
+_LISTED = 5
+
+
+def stationary(
+    chain: Chain,
+    method: str = "auto",
+    tol: float | None = None,
+    initial: Any = None,
+    *,
+    keep_iterates: bool = False,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> Stationary:
+    """Return the long-run share of time in each state.
+
+    Parameters
+    ----------
+    method
+        ``"gth"`` eliminates states without subtracting: O(n³) if dense, O(n) for a line of states.
+        ``"iterative"`` takes O(transitions) a step, and proves its error. ``"auto"`` chooses between
+        them. ``"embedded_power"`` is Park and Na's iteration, whose stop rule does not bound its error.
+    tol
+        The relative error to prove in every state, 1e-9 by default and 1e-13 at best. For
+        ``"embedded_power"``, the largest move of a state at which to stop, 1e-12 by default.
+    initial
+        A state, a mapping from states to probabilities, or a probability for each state. The default
+        is ``chain.initial``. It is needed if the chain has several closed classes.
+    keep_iterates
+        Return the averaged iterates of ``"embedded_power"``.
+
+    Raises
+    ------
+    InputError
+        If the answer depends on an initial state that is not given. The message names the classes.
+    ConvergenceError
+        If a large chain can be neither eliminated nor proved accurate.
+    LimitError
+        If the time or memory runs out.
+
+    References
+    ----------
+    H. Park and S. Na, "A study on the accuracy of a numerical iteration for Markov processes by using
+    reliability models", 2024. The elimination is Grassmann, Taksar and Heyman's.
+
+    Examples
+    --------
+    >>> stationary(Chain([("up", "down", 1), ("down", "up", 3)])).probabilities
+    array([0.75, 0.25])
+    """
+    method = choice("method", method, METHODS)
+    if keep_iterates and method != "embedded_power":
+        raise InputError('keep_iterates needs method="embedded_power"')
+    if tol is not None and (tol := positive_number("tol", tol)) >= 1:
+        raise InputError(f"tol must be below 1, not {tol!r}")
+    with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
+        start = checked_chain(chain)._start(initial)
+        classes = _closed_classes(chain, start)
+        if method != "embedded_power":
+            solver = Solver(budget, method, tol or balance.DEFAULT_TOL)
+            probabilities, effort = limit_distribution(chain._rates, classes, start, solver)
+            return Stationary(frozen(probabilities), *effort)
+        origin = np.zeros(len(classes)) if start is None else start
+        power = embedded.EmbeddedPower(origin, tol or embedded.DEFAULT_TOL, keep_iterates, budget)
+        probabilities, effort = limit_distribution(
+            chain._rates, classes, start, Solver(budget), power.solve_class
+        )
+        iterates = frozen(np.array(power.iterates).reshape(-1, len(classes))) if keep_iterates else None
+        return Stationary(
+            frozen(probabilities), method, effort.iterations, effort.error_bound, power.period, iterates
+        )
+
+
+def availability(
+    chain: Chain,
+    up: Any,
+    times: Any = None,
+    initial: Any = None,
+    *,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> Availability:
+    """Return the probabilities of being up and of being down, in the long run or at `times`.
+
+    The long run costs one `stationary`. All times together cost one pass of O(transitions) for each
+    of about (largest rate × last time) steps. It ends early once the chain has settled, and a small
+    chain reaches any time in O(n³ log(steps)).
+
+    Parameters
+    ----------
+    up
+        A label, a list of states, a boolean mask, or a function of a state.
+    times
+        A time or an array of them, in the unit of the rates. Whole steps for a discrete chain.
+    initial
+        As in `stationary`. With `times`, a chain that has no initial state starts in its first.
+
+    Raises
+    ------
+    InputError, ConvergenceError, LimitError
+        As `stationary` does, and for an unknown state or label.
+
+    Examples
+    --------
+    >>> chain = Chain([("up", "down", 1), ("down", "up", 3)])
+    >>> long_run = availability(chain, ["up"])
+    >>> long_run.unavailability, long_run.mean_up_time
+    (0.25, 1.0)
+    >>> availability(chain, ["up"], times=[0, 0.5]).unavailability.round(4)
+    array([0.    , 0.2162])
+    """
+    mask = checked_chain(chain)._mask(up, "up")
+    if times is None:
+        result = stationary(chain, initial=initial, time_limit=time_limit, memory_limit=memory_limit)
+        return long_run_availability(chain, mask, result.probabilities)
+    moments = _checked_times(chain, times)
+    with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
+        start = chain._start_or_usual(initial)
+        masses = masses_at(chain._rates, chain._stays, start, mask, moments.ravel(), budget)
+    return Availability(*_shaped(masses, moments))
+
+
+def reliability(
+    chain: Chain,
+    up: Any,
+    times: Any,
+    initial: Any = None,
+    *,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> Reliability:
+    """Return the probabilities of having stayed up throughout, and of having failed, by each of `times`.
+
+    Arguments, errors and cost are those of `availability` at given times.
+
+    Examples
+    --------
+    >>> chain = Chain([("up", "down", 1e-20), ("down", "up", 3)])
+    >>> print(f"{reliability(chain, ['up'], 1000).unreliability:.9g}")
+    1e-17
+    """
+    mask = checked_chain(chain)._mask(up, "up")
+    moments = _checked_times(chain, times)
+    with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
+        start = _start_of_life(chain, mask, initial)
+        failures = graph.rates_into(chain._rates, ~mask)[mask]
+        masses = masses_at(  # all down states become one, which is never left
+            graph.with_extra_state(graph.among(chain._rates, mask), failures, None),
+            None if chain._stays is None else np.append(chain._stays[mask], 1.0),
+            np.append(start[mask], start[~mask].sum()),
+            np.append(mask[mask], False),
+            moments.ravel(),
+            budget,
+        )
+    return Reliability(*_shaped(masses, moments))
+
+
+def mean_time_to_failure(
+    chain: Chain,
+    up: Any,
+    initial: Any = None,
+    *,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+) -> float:
+    """Return the mean time, or number of steps, until the chain first leaves `up`.
+
+    It is infinite if that may never happen. It keeps its relative precision however rare failures
+    are. Arguments and errors are those of `availability`, and the cost is one `stationary`.
+
+    Examples
+    --------
+    >>> pair = Chain([(2, 1, 2e-15), (1, 2, 1), (1, 0, 1e-15)])
+    >>> print(f"{mean_time_to_failure(pair, [1, 2], initial=2):.9g}")
+    5e+29
+    """
+    mask = checked_chain(chain)._mask(up, "up")
+    with Budget(time_limit, memory_limit, advice=_ADVICE) as budget, np.errstate(over="ignore"):
+        start = _start_of_life(chain, mask, initial)
+        return float(time_within(chain._rates, mask, start, Solver(budget)).sum())
+
+
+def long_run_availability(chain: Chain, up: Mask, probabilities: Floats) -> Availability:
+    """The long-run measures that follow from stationary probabilities."""
+    shares = min(float(probabilities[up].sum()), 1.0), min(float(probabilities[~up].sum()), 1.0)
+    frequency = float((probabilities * graph.rates_into(chain._rates, ~up))[up].sum())
+    spells = [share / frequency if frequency else math.inf if share else 0.0 for share in shares]
+    return Availability(*shares, None, frequency, *spells)
+
+
+def _closed_classes(chain: Chain, start: Floats | None) -> NDArray[np.intp]:
+    classes = graph.closed_classes(chain._rates)
+    count = int(classes.max()) + 1
+    if count > 1 and start is None:
+        listed = []
+        for number in range(min(count, _LISTED)):
+            members = np.flatnonzero(classes == number)
+            names: list[Hashable] = [chain.states[member] for member in members[:_LISTED].tolist()]
+            listed.append(f"{{{', '.join(map(repr, names))}{', ...' * (len(members) > _LISTED)}}}")
+        raise InputError(
+            f"the long run depends on where the chain starts, as it has {count:,} closed classes: "
+            f"{', '.join(listed)}{', ...' * (count > _LISTED)}. Give an initial state"
+        )
+    return classes
+
+
+def _start_of_life(chain: Chain, up: Mask, initial: Any) -> Floats:
+    start = chain._start_or_usual(initial)
+    if initial is None and chain.initial is None and not start[up].any():
+        raise InputError(f"{chain._describe(int(start.argmax()))} comes first, but is down: give an initial state")
+    return start
+
+
+def _checked_times(chain: Chain, times: Any) -> Floats:
+    try:
+        moments = np.array(times, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"times must be a number or an array of numbers, not {times!r}") from None
+    valid = np.isfinite(moments) & (moments >= 0)
+    if chain.discrete:
+        valid &= moments == np.floor(moments)
+    for index in np.flatnonzero(~valid).tolist():
+        kind = "a whole number of steps" if chain.discrete else "finite"
+        raise InputError(f"times[{index}] must be {kind} and not negative, not {moments.flat[index]:g}")
+    return moments
+
+
+def _shaped(masses: Floats, moments: Floats) -> tuple[Any, Any, Any]:
+    up, down, times = (
+        frozen(values.reshape(moments.shape).copy()) if moments.ndim else values.item()
+        for values in (masses[:, 0], masses[:, 1], moments)
+    )
+    return up, down, times

@@ -1,0 +1,88 @@
+"""The answers to questions about a chain."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain values that ``json.dumps`` accepts. Infinity becomes None."""
+        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary(_Answer):
+    """The long-run share of time in each state.
+
+    Attributes
+    ----------
+    probabilities
+        In the order of ``chain.states``.
+    method
+        ``"gth"``, ``"gauss_seidel"``, ``"multilevel"`` or ``"embedded_power"``.
+    iterations
+        Sweeps, cycles or steps. 0 for elimination.
+    error_bound
+        On the relative error of every probability, beyond rounding: 0 for elimination, proved for
+        the two iterative solvers, and infinite for ``"embedded_power"``, which guarantees nothing.
+    period, iterates
+        For ``"embedded_power"`` only: the jump chain's period and, if asked for, one row for each
+        averaged iterate from the first full period on.
+    """
+
+    probabilities: Floats
+    method: str
+    iterations: int
+    error_bound: float
+    period: int | None = None
+    iterates: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Availability(_Answer):
+    """How likely the system is up, in the long run or at given times.
+
+    Attributes
+    ----------
+    availability, unavailability
+        Each with full relative precision. They have the shape of `times`, if that is given.
+    times
+        None for the long run.
+    failure_frequency, mean_up_time, mean_down_time
+        For the long run only: failures per unit of time, and the mean length of a spell up and of a
+        spell down. Without failures, a mean is infinite, or 0 where there is no such spell.
+    """
+
+    availability: Any
+    unavailability: Any
+    times: Any = None
+    failure_frequency: float | None = None
+    mean_up_time: float | None = None
+    mean_down_time: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability(_Answer):
+    """How likely the system has not yet failed.
+
+    Attributes
+    ----------
+    reliability, unreliability
+        Each with full relative precision, in the shape of `times`.
+    """
+
+    reliability: Any
+    unreliability: Any
+    times: Any
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return None if value == math.inf else value

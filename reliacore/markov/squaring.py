@@ -1,0 +1,91 @@
+"""Reaches any horizon of a small chain by squaring its transition matrix.
+
+All entries are sums of non-negative products. Rescaling the rows to sum to 1 after each squaring keeps
+rounding from doubling with the horizon, so small entries stay accurate.
+"""
+
+import math
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.budget import Budget
+from reliacore.markov.graph import Matrix, size_of
+from reliacore.markov.poisson import poisson_weights
+
+SHORTEST = 2000.0  # steps. From here on, no path that matters has more than twice the mean number.
+
+_TICK = 1 / 16  # the mean number of steps in the shortest interval
+_LIFT = 2.0**500  # each row sums to this, so that early entries far below 1e-308 are kept
+_SMALLEST = 1e-290
+_UPDATES_PER_CHECK = 1e9
+
+
+def squaring_cost(size: int, horizon: float) -> float:
+    """Rough nanoseconds."""
+    return (math.log2(horizon + 1) + 15) * size * size * (0.06 * size + 10)
+
+
+def squaring_bytes(size: int, times: int) -> int:
+    return 8 * size * (3 * size + 3 * times)
+
+
+def distributions(step: Matrix, start: Floats, horizons: Floats, discrete: bool, budget: Budget) -> Floats:
+    """One row for each horizon: the distribution after so many steps, or a Poisson number with that mean."""
+    budget.charge(squaring_bytes(size_of(step), len(horizons)))
+    if discrete:
+        ticks, power = horizons, _LIFT * step.toarray()
+        rows = np.tile(_LIFT * start, (len(horizons), 1))
+    else:
+        ticks, remainders = np.divmod(horizons, _TICK)
+        terms = _terms_needed(float(ticks.max()))
+        power = _one_tick(step, terms, budget)
+        iterates = [_LIFT * start]
+        for _ in range(terms):
+            iterates.append(step.T @ iterates[-1])
+        rows = np.array([poisson_weights(mean)[: terms + 1] for mean in remainders]) @ np.array(iterates)
+    while True:
+        ticks, odd = np.divmod(ticks, 2)
+        rows[odd > 0] = _product(rows[odd > 0], power, budget)
+        if not ticks.any():
+            return rows / _LIFT
+        power = _product(power, power, budget)
+
+
+def _terms_needed(ticks: float) -> int:
+    """So many that the chance of more steps in any one tick is below 1e-17, at twice the mean pace."""
+    terms, log_chance = 0, math.log(ticks + 1)
+    while log_chance > math.log(1e-17):
+        terms += 1
+        log_chance += math.log(2 * _TICK / terms)
+    return terms
+
+
+def _one_tick(step: Matrix, terms: int, budget: Budget) -> Floats:
+    size = size_of(step)
+    factor = step.toarray() if step.nnz > size * size / 32 else step
+    batch = max(int(_UPDATES_PER_CHECK / 20 / step.nnz), 64)
+    power = _LIFT * np.eye(size)
+    for first in range(0, size, batch):
+        unit = power[:, first : first + batch].copy()
+        columns = unit
+        for term in range(terms, 0, -1):
+            budget.check()
+            columns = unit + factor @ columns * (_TICK / term)
+        power[:, first : first + batch] = columns
+    return _rescaled(power)
+
+
+def _product(left: Floats, right: Floats, budget: Budget) -> Floats:
+    product = np.empty_like(left)
+    batch = max(int(_UPDATES_PER_CHECK / right.size), 16)
+    for first in range(0, len(left), batch):
+        budget.check()
+        _rescaled(np.matmul(left[first : first + batch], right, out=product[first : first + batch]))
+    return product
+
+
+def _rescaled(rows: Floats) -> Floats:
+    rows *= _LIFT / rows.sum(axis=1, keepdims=True)
+    rows[rows < _SMALLEST] = 0  # subnormal numbers are slow
+    return rows
