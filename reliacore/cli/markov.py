@@ -23,7 +23,9 @@ _OVER_TIME = ("time", "availability", "unavailability", "reliability", "unreliab
 @click.argument("file")
 @list_option("--up", metavar="LABEL | STATE...", help="Where the system works: one label, or states.")
 @list_option(
-    "--times", type=Parsed("time", quantity({"": 1.0})), help="Also answer at these times, in the rates' unit."
+    "--times",
+    type=Parsed("time", quantity({"": 1.0})),
+    help="Also answer at these times, in the rates' unit.",
 )
 @click.option("--initial", metavar="STATE", help="Where the chain starts. Default: as marked, or the first.")
 @click.option("--method", default="auto", metavar="NAME", help="auto, gth, iterative or embedded_power.")
@@ -80,7 +82,11 @@ def command(
         if start is not None:
             answer["initial"] = start
             answer["mean_time_to_failure"] = markov.mean_time_to_failure(chain, mask, start, **limits())
-    answer |= {"method": long_run.method, "iterations": long_run.iterations, "error_bound": long_run.error_bound}
+    answer |= {
+        "method": long_run.method,
+        "iterations": long_run.iterations,
+        "error_bound": long_run.error_bound,
+    }
     rows: list[Any] = []
     if times:
         now = markov.availability(chain, mask, times, start, **limits())

@@ -22,7 +22,15 @@ from reliacore.markov.chain import Chain
 USUAL = {
     "from": ("from", "from state", "source state", "state from", "current state", *FROM[1:]),
     "to": ("to", "to state", "target state", "state to", "next state", *TO[1:]),
-    "rate": ("rate", "transition rate", "rate per hour", "rate per day", "rate per year", "intensity", "lambda"),
+    "rate": (
+        "rate",
+        "transition rate",
+        "rate per hour",
+        "rate per day",
+        "rate per year",
+        "intensity",
+        "lambda",
+    ),
     "probability": (*BARE_PROBABILITY, "transition probability", "p"),
 }
 REQUIRED = ("from", "to")
@@ -85,7 +93,13 @@ def load_chain(
         raise InputError(f"{name} holds no transitions: give the .tra file that belongs to it")
     if suffix not in (".tra", ".drn"):
         table = read_table(
-            path, USUAL, required=REQUIRED, positional=POSITIONAL, columns=columns, encoding=encoding, sheet=sheet
+            path,
+            USUAL,
+            required=REQUIRED,
+            positional=POSITIONAL,
+            columns=columns,
+            encoding=encoding,
+            sheet=sheet,
         )
         return chain_from_table(table, discrete), table.reading()
     if columns or sheet is not None:
@@ -95,7 +109,9 @@ def load_chain(
         return parse_drn(text, discrete), {"file": name, "format": "Storm DRN", "notes": text.notes}
     beside = (Path(name).with_suffix(ending) for ending in (".lab", ".LAB"))
     labels = next((read_text(file, encoding) for file in beside if file.exists()), None)
-    notes = text.notes + (labels.notes if labels else ["there is no .lab file beside it, so it has no labels"])
+    notes = text.notes + (
+        labels.notes if labels else ["there is no .lab file beside it, so it has no labels"]
+    )
     return parse_prism(text, labels, discrete), {"file": name, "format": "PRISM", "notes": notes}
 
 

@@ -70,4 +70,6 @@ def _read_states(lines: Lines, entries: Entries) -> None:
 
 def _check_exit_rate(state: int, declared: float | None, total: float) -> None:
     if declared is not None and not math.isclose(declared, total, rel_tol=_EXIT_TOLERANCE):
-        raise InputError(f"state {state}, above, has the exit rate {declared:g}, but its rates sum to {total:g}")
+        raise InputError(
+            f"state {state}, above, has the exit rate {declared:g}, but its rates sum to {total:g}"
+        )

@@ -215,7 +215,9 @@ class Chain:
         is_vector = isinstance(initial, list | tuple | np.ndarray) and self._find(initial) is None
         if isinstance(initial, Mapping):
             shares = {self._position(state, "initial"): share for state, share in initial.items()}
-        elif is_vector and np.iterable(initial) and (len(initial) == len(start) or type(initial) is not tuple):
+        elif (
+            is_vector and np.iterable(initial) and (len(initial) == len(start) or type(initial) is not tuple)
+        ):
             if len(initial) != len(start):
                 raise InputError(f"initial needs {len(start)} probabilities, but it has {len(initial)}")
             shares = dict(enumerate(initial))
@@ -225,7 +227,9 @@ class Chain:
             try:
                 start[position] = min(checks.checked_rate(share), 2)
             except InputError:
-                raise InputError(f"initial: {share!r} for {self._describe(position)} is no probability") from None
+                raise InputError(
+                    f"initial: {share!r} for {self._describe(position)} is no probability"
+                ) from None
         if abs(start.sum() - 1) > 1e-9:
             raise InputError("initial: the probabilities must sum to 1")
         return start / float(start.sum())

@@ -47,7 +47,11 @@ def sq_chain(
 
 
 def _shared(
-    both_down: Hashable, main_failure: float, main_repair: float, detector_failure: float, detector_repair: float
+    both_down: Hashable,
+    main_failure: float,
+    main_repair: float,
+    detector_failure: float,
+    detector_repair: float,
 ) -> list[tuple[Hashable, Hashable, float]]:
     return [
         ((1, 1), (0, 1), main_failure),

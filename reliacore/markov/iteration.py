@@ -27,7 +27,9 @@ _REFINABLE = 1e-3  # a larger error bound is not due to rounding
 class Iteration:
     """Two ways to improve one set of weights. Each returns None unless it proves them within `tol`."""
 
-    def __init__(self, entering: Matrix, order: Indices, most_sweeps: int, tol: float, budget: Budget) -> None:
+    def __init__(
+        self, entering: Matrix, order: Indices, most_sweeps: int, tol: float, budget: Budget
+    ) -> None:
         self._order, self._most_sweeps, self._tol, self._budget = order, most_sweeps, tol, budget
         self._level = Level(len(order), budget)
         self._level.load(entering, order)

@@ -230,7 +230,9 @@ def _closed_classes(chain: Chain, start: Floats | None) -> NDArray[np.intp]:
 def _start_of_life(chain: Chain, up: Mask, initial: Any) -> Floats:
     start = chain._start_or_usual(initial)
     if initial is None and chain.initial is None and not start[up].any():
-        raise InputError(f"{chain._describe(int(start.argmax()))} comes first, but is down: give an initial state")
+        raise InputError(
+            f"{chain._describe(int(start.argmax()))} comes first, but is down: give an initial state"
+        )
     return start
 
 

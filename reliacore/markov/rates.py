@@ -79,7 +79,9 @@ def from_transitions(
             raise InputError(f"transition {number} {cause}") from None
         if states is not None and len(index) > len(states):
             unknown = list(index)[len(states)]
-            raise InputError(f"transition {number}: {unknown!r} is not in states{suggestion(unknown, states)}")
+            raise InputError(
+                f"transition {number}: {unknown!r} is not in states{suggestion(unknown, states)}"
+            )
         try:
             values.append(checked_rate(rate))
         except InputError as error:
@@ -112,7 +114,9 @@ def checked_rate(value: Any) -> float:
 
 def check_exits(rates: Matrix, describe: Describe) -> None:
     for state in np.flatnonzero(exit_rates(rates) > 1e307).tolist():
-        raise InputError(f"{describe(state)}: its rates add up to more than 1e307. Use a shorter unit of time")
+        raise InputError(
+            f"{describe(state)}: its rates add up to more than 1e307. Use a shorter unit of time"
+        )
 
 
 def looks_discrete(rates: Matrix, diagonal: Floats) -> bool:

@@ -54,7 +54,13 @@ def masses_at(
 
 
 def _masses(
-    step: Matrix, start: Floats, up: Mask, horizons: Floats, discrete: bool, settling: Settling, budget: Budget
+    step: Matrix,
+    start: Floats,
+    up: Mask,
+    horizons: Floats,
+    discrete: bool,
+    settling: Settling,
+    budget: Budget,
 ) -> Floats:
     """Walk while that is the cheaper way, and square for the horizons that are left."""
     size, longest = len(start), float(horizons.max(initial=0))
@@ -67,7 +73,7 @@ def _masses(
     )
     if can_square:
         cost = squaring.squaring_cost(size, longest)
-        most_steps = max(cost / 2 / step_cost, poisson_range(squaring.SHORTEST)[1])
+        most_steps = max(cost / 4 / step_cost, poisson_range(squaring.SHORTEST)[1])
         if cost < _INSTANT:
             walked = horizons[horizons <= squaring.SHORTEST]
     elif longest < _MOST_STEPS or budget.time_limit is not None:
