@@ -7,14 +7,7 @@ from libcpp.vector cimport vector
 from reliacore._core.budget cimport Budget
 from reliacore._core.types cimport count_t, flag_t, link_t, node_t
 from reliacore.multistate._states cimport Generator
-from reliacore.multistate.residual cimport (
-    Arcs,
-    amount_t,
-    load_arcs,
-    send_flow,
-    set_room,
-    start_search,
-)
+from reliacore.multistate.residual cimport Arcs, amount_t, load_arcs, send_flow, set_room, start_search
 from reliacore.multistate.shortest cimport Search, prepare_search, shortest_path
 from reliacore.multistate.sums cimport Sum, add_to, value_of
 from reliacore.network.graph cimport Graph, Lists, far_end, incident_links, load_graph

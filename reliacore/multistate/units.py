@@ -58,7 +58,7 @@ def real_number(value: Any) -> float:
     """Return `value` as a float, or NaN if it is not one real number."""
     if type(value) is float:
         return value
-    if isinstance(value, str | bytes | np.complexfloating) or getattr(value, "ndim", 0):
+    if isinstance(value, str | bytes | np.complexfloating) or getattr(value, "shape", ()) != ():
         return math.nan
     try:
         return float(value)
