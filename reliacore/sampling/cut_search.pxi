@@ -22,6 +22,7 @@ cdef double SPARED = INFINITY
 cdef struct Change:
     double* cell
     double before
+    int arc  # whose flow the cell holds, or -1
 
 
 cdef struct Branch:
@@ -130,7 +131,7 @@ cdef class CutSearch(Worker):
                 self.sinks.size = branch.sinks
                 self.chosen.size = branch.chosen
                 self.take(branch)
-            if self.too_heavy(max(branch.flow, branch.weight)):
+            elif self.too_heavy(max(branch.flow, branch.weight)):
                 self.boundary.size = branch.first_arc
                 self.branches.size -= 1
             elif self.boundary.size == branch.first_arc:
@@ -183,18 +184,31 @@ cdef class CutSearch(Worker):
 
     cdef int take(self, Branch* branch) except -1 nogil:
         """Put the part that was last spared into the cut."""
-        cdef int arc = branch.arc, part = self.element_count + branch.group
-        if branch.group >= 0:
-            self.change(&self.group_room[branch.group], IN_CUT)
-        else:
-            # An arc of a minimal cut leads from the sources' side to the sink's.
-            part = self.forward.elements[arc]
-            self.change(&self.arc_room[arc], IN_CUT)
-            self.change(&self.side[self.tails[arc]], 1)
-            self.add_sink(self.forward.ends[arc])
+        cdef int arc = branch.arc
+        cdef int part = self.forward.elements[arc] if branch.group < 0 else self.element_count + branch.group
         self.chosen.push(&self.budget.ledger, part)
         branch.weight += self.weights[part]
         branch.arc = -1
+        if branch.group < 0:
+            # An arc of a minimal cut leads from the sources' side to the sink's.
+            self.change(&self.arc_room[arc], IN_CUT)
+            self.change(&self.side[self.tails[arc]], 1)
+            return self.add_sink(self.forward.ends[arc])
+        # A path that meets a group twice fills it at half its weight, so a new flow bounds better.
+        self.change(&self.group_room[branch.group], IN_CUT)
+        self.drain()
+        self.boundary.size = branch.first_arc
+        self.branches.size -= 1
+        return self.open_branch(branch.weight, branch.weight)
+
+    cdef int drain(self) except -1 nogil:
+        cdef size_t index, logged = self.changes.size
+        cdef int arc
+        self.spend(logged // 4)
+        for index in range(logged):
+            arc = self.changes.data[index].arc
+            if arc >= 0 and self.flows[arc] != 0:
+                self.send(arc, -self.flows[arc])
         return 0
 
     cdef int open_branch(self, double flow, double weight) except -1 nogil:
@@ -286,6 +300,7 @@ cdef class CutSearch(Worker):
         """An endless amount leaves the rooms undefined, but its branch is undone at once."""
         cdef int element = self.forward.elements[arc], index, group
         self.change(&self.flows[arc], self.flows[arc] + amount)
+        self.changes.data[self.changes.size - 1].arc = arc
         self.change(&self.arc_room[arc], self.arc_room[arc] - amount)
         for index in range(self.holder_start[element], self.holder_start[element + 1]):
             group = self.holders[index]
@@ -300,7 +315,7 @@ cdef class CutSearch(Worker):
         return 0
 
     cdef inline int change(self, double* cell, double value) except -1 nogil:
-        self.changes.push(&self.budget.ledger, Change(cell, cell[0]))
+        self.changes.push(&self.budget.ledger, Change(cell, cell[0], -1))
         cell[0] = value
         return 0
 

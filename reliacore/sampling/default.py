@@ -179,6 +179,8 @@ def _splitting(system: System, cuts: Cuts, of_working: bool, levels: _Levels, bo
     width = math.ceil(len(times) / _LEVELS_PER_WORD)
     states = 64 * width
     seconds = states * len(times) * _LANES_PER_LEVEL * lane_seconds(system, NO_CUTS)
+    if of_working:  # states that barely hold together take more sweeps
+        seconds *= 3
     sampler = Sampler(Splitting, (system, cuts, of_working, width, times), seconds)
     deviation = chance * math.sqrt(_state_variance(len(times), share) / states)
     return _Option("splitting", Stratum(sampler, _FAMILY * chance / states, bound=bound), deviation, states)
