@@ -159,5 +159,9 @@ def _estimate_by_name(
         result = replace(result, interval=(low, 1.0), converged=False)
         warning = f"this estimate is too low: one cut alone fails with probability {certain:.3g}; use 'auto'"
     else:
-        warning = "" if name == "crude" else "this estimator can miss rare terms that matter; 'auto' allows for them"
+        warning = (
+            ""
+            if name == "crude"
+            else "this estimator can miss rare terms that matter; 'auto' allows for them"
+        )
     return replace(result, note="; ".join(filter(None, [result.note, warning])))

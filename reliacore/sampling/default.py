@@ -28,6 +28,7 @@ _FEWEST_STEPS, _MOST_STEPS = 1e5, 2e8
 _MOST_CUTS = 20_000
 
 _PILOT_WIDTH = 2
+_FEWEST_STATES = 512
 _LEVELS_PER_WORD = 16  # a longer run needs a larger population, or its values spread too widely
 _LANES_PER_LEVEL = 5  # the cost of one state at one level, in crude trials
 _FAMILY = 4  # related states that reach the last level together
@@ -39,7 +40,7 @@ class _Option(NamedTuple):
     name: str
     stratum: Stratum
     deviation: float
-    states: int = 1  # in one sample; each counts as a trial
+    trials: int = 1  # that one sample counts as: for splitting, each state at each level is one
 
     def samples_for(self, error: float) -> float:
         seen, unseen = min(self.deviation / error, 1e100) ** 2, self.stratum.surprise / error
@@ -90,7 +91,9 @@ def _plan_rare_failure(system: System, known: float, crude_guess: float, runner:
                 chance = max(listed / max(1 - levels.share, 0.1), levels.chance * (levels.share > 0.9))
                 error = _STANDARD_ERROR * max(known + chance, _SMALLEST)
                 tilting = _tilting(system, cuts, max(levels.share, 0.005) * chance)
-                splitting = _splitting(system, cuts, False, levels._replace(chance=chance), tilting.stratum.bound)
+                splitting = _splitting(
+                    system, cuts, False, levels._replace(chance=chance), tilting.stratum.bound
+                )
                 remainder = min(tilting, splitting, key=lambda option: option.seconds_for(error))
         options.append(remainder)
     method = " + ".join(option.name for option in options) or "cuts"  # with none, nothing can fail
@@ -98,13 +101,15 @@ def _plan_rare_failure(system: System, known: float, crude_guess: float, runner:
 
 
 def _allot(options: Sequence[_Option], error: float) -> list[Stratum]:
-    """Give the dearer stratum more of the variance. The one with the most states counts the trials."""
+    """Give the dearer stratum more of the variance. The one with the most trials sets the pace."""
     roots = [math.sqrt(option.seconds_for(error)) for option in options]
     counts = [
         option.samples_for(error * math.sqrt(max(root / sum(roots), 0.02)))
         for option, root in zip(options, roots, strict=True)
     ]
-    trials = max((count * option.states for option, count in zip(options, counts, strict=True)), default=1)
+    trials = max((count * option.trials for option, count in zip(options, counts, strict=True)), default=1)
+    if options and options[-1].trials > 1:  # beside splitting, more samples of the cuts cost next to nothing
+        counts[:-1] = [trials] * (len(counts) - 1)
     return [
         option.stratum._replace(rate=count / trials) for option, count in zip(options, counts, strict=True)
     ]
@@ -167,7 +172,9 @@ def _splitting_seconds(system: System, chance: float, share: float) -> float:
     return states * levels * _LANES_PER_LEVEL * lane_seconds(system, NO_CUTS)
 
 
-def _find_levels(system: System, cuts: Cuts, of_working: bool, steps: float, runner: Runner) -> _Levels | None:
+def _find_levels(
+    system: System, cuts: Cuts, of_working: bool, steps: float, runner: Runner
+) -> _Levels | None:
     scout = Splitting(runner.budget, system, cuts, of_working, _PILOT_WIDTH, [])
     scout.allow(steps, runner.budget.remaining / 3)
     found = scout.find_levels(runner.seed, first_stream(_LEVEL_PILOT))
@@ -183,4 +190,5 @@ def _splitting(system: System, cuts: Cuts, of_working: bool, levels: _Levels, bo
         seconds *= 3
     sampler = Sampler(Splitting, (system, cuts, of_working, width, times), seconds)
     deviation = chance * math.sqrt(_state_variance(len(times), share) / states)
-    return _Option("splitting", Stratum(sampler, _FAMILY * chance / states, bound=bound), deviation, states)
+    stratum = Stratum(sampler, _FAMILY * chance / states, bound=bound, fewest=-(-_FEWEST_STATES // states))
+    return _Option("splitting", stratum, deviation, states * len(times))

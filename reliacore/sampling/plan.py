@@ -20,12 +20,13 @@ class Stratum(NamedTuple):
     rate: float = 1.0  # samples per trial of the whole plan
     ceiling: float = 0.0  # stands in for `surprise` while all values are 0
     bound: float = 1.0  # on the term itself, for when there was no time to sample it
+    fewest: int = 1  # samples, however few the trials
 
     def samples(self, trials: int) -> int:
         """Return this stratum's share of `trials`: all of them, or else whole chunks."""
         if self.rate == 1:
             return trials
-        return self.sampler.chunk * max(math.ceil(trials * self.rate / self.sampler.chunk), 1)
+        return self.sampler.chunk * math.ceil(max(trials * self.rate, self.fewest) / self.sampler.chunk)
 
 
 class Plan(NamedTuple):

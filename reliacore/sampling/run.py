@@ -57,7 +57,8 @@ def run_plan(plan: Plan, factor: tuple[float, float], goal: Goal, runner: Runner
     trial_seconds = sum(stratum.rate * stratum.sampler.seconds for stratum in strata)
     most = goal.trials or math.inf
     one_round = goal.rel_error is None and (budget.time_limit is None or len(strata) == 1)
-    wanted = expected = most if one_round else _FIRST_TRIALS
+    first = max([_FIRST_TRIALS] + [stratum.fewest / stratum.rate for stratum in strata if stratum.fewest > 1])
+    wanted = expected = most if one_round else first
     while True:
         trials = int(min(unit * math.ceil(wanted / unit), most))
         for number, stratum in enumerate(strata):

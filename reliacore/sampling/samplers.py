@@ -19,6 +19,7 @@ _CHUNK_SECONDS = 5e-4
 _TASK_SECONDS = 0.2  # long beside the cost of sending a task, short beside a user's patience
 _SHORTEST_TASK_SECONDS = 0.02
 _MOST_CHUNKS_PER_TASK = 8192
+_WORKERS_PER_PACE = 20  # more workers get longer tasks, so that no more than 100 a second are sent
 _STREAMS_PER_STRATUM = 2**56
 
 
@@ -126,15 +127,16 @@ class Runner:
 
     def _tasks(self, sampler: Sampler, stratum: int, done: int, trials: int) -> Iterator[_Task]:
         budget, chunk, here = self.budget, sampler.chunk, self.executor is None
+        stretch = math.ceil(self._workers / _WORKERS_PER_PACE)
         while done < trials:
             seconds = max(self._chunk_seconds.get(stratum, chunk * sampler.seconds), 1e-9)
-            chunks = _TASK_SECONDS / seconds
+            chunks = stretch * _TASK_SECONDS / seconds
             if here:
                 chunks = max(chunks, 4 * self.threads)
             else:  # tasks shrink towards the end, so that the workers finish together
                 share = (trials - done) / chunk / (2 * self._workers)
                 chunks = min(chunks, max(share, _SHORTEST_TASK_SECONDS / seconds))
-            size = min(chunk * min(math.ceil(chunks), _MOST_CHUNKS_PER_TASK), trials - done)
+            size = min(chunk * min(math.ceil(chunks), stretch * _MOST_CHUNKS_PER_TASK), trials - done)
             yield _Task(
                 sampler,
                 self.seed,
