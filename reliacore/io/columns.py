@@ -241,12 +241,14 @@ class Table:
     @cached_property
     def _marks(self) -> tuple[str, str]:
         """The marks that separate decimals, and thousands, in 1.234 and 1,234: the other cells tell."""
+        if not self.delimiter:  # a graph format has only points, but text in a sheet may be from anywhere
+            return ("." if self.column_word == "attribute" else ""), ""
         point, comma = (
             any(numerals.shows_decimal_mark(islice(cells, _SAMPLE_ROWS), mark) for cells in self.stored)
             for mark in ".,"
         )
-        if point != comma and (point or self.delimiter):
+        if point != comma:
             return (".", ",") if point else (",", ".")
         if self.delimiter == ";":
             return ("" if point else ","), ""
-        return ("" if comma and self.delimiter else "."), ""
+        return ("" if comma else "."), ""

@@ -1,14 +1,13 @@
 """Splits text into rows: CSV with any usual delimiter, and columns set apart by spaces."""
 
 import re
-import unicodedata
 from itertools import islice
 from typing import NamedTuple
 
 from reliacore._core.errors import InputError
 from reliacore.io._scan import Cells, ScanError, split_columns, split_line
 from reliacore.io.columns import MAX_CELLS, MAX_COLUMNS
-from reliacore.io.text import Text, quoted
+from reliacore.io.text import Text, plain_characters, quoted
 
 DELIMITERS = {
     "\t": "TSV",
@@ -21,7 +20,6 @@ PREVIEW_ROWS = 40  # the header is looked for in this many filled rows
 
 _PREVIEW_LINES = 10_000  # with comments and rows of bare delimiters
 _PREVIEW_LENGTH = 200_000  # characters of a line
-_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 _FILLED_LINE = re.compile(r"^[^\S\n]*\S.*", re.MULTILINE)
 _EXCEL_HINT = re.compile(r' *"?sep=([,;|\t])"?[,; ]*(?=\n)')
 _NUMBERED = re.compile(r"#(?:[0-9]+|N/A|[A-Z/0]+[!?])")
@@ -49,9 +47,7 @@ class DelimitedText:
     line_word = "line"
 
     def __init__(self, text: Text) -> None:
-        content = text.content
-        if not content.isascii():  # names that look the same must be the same
-            content = unicodedata.normalize("NFC", _INVISIBLE.sub("", content))
+        content = plain_characters(text.content)
         self.name = text.name
         self.delimiters = list(DELIMITERS)
         if hint := _EXCEL_HINT.match(content):

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import lru_cache
+from itertools import chain
 
 from reliacore.io.numerals import HOURS, KILOMETRES, PERCENT
 
@@ -38,9 +39,10 @@ def split_header(header: str) -> tuple[str, str]:
     return "".join(words), ""
 
 
-@cache
-def _plain(usual_name: str) -> str:
-    return "".join(_WORDS.findall(usual_name.casefold()))
+@lru_cache
+def _ranks(names: tuple[str, ...]) -> dict[str, int]:
+    """The plain form of each usual name, and its first place in the list."""
+    return {"".join(_WORDS.findall(name.casefold())): rank for rank, name in reversed(list(enumerate(names)))}
 
 
 def match_columns(
@@ -55,11 +57,10 @@ def match_columns(
             or [index for index, name in enumerate(header) if name.casefold() == wanted.strip().casefold()]
             or [index for index, name in enumerate(plain) if name and (name, "") == split_header(wanted)]
         )
-    free: dict[str, list[int]] = {}
-    for index in sorted(set(range(len(header))).difference(*matches.values())):
-        free.setdefault(plain[index], []).append(index)
+    taken = set(chain.from_iterable(matches.values()))
+    present = set(plain)
     for role, names in usual.items():
-        if role not in matches:
-            keys = dict.fromkeys(map(_plain, names))
-            matches[role] = [index for key in keys for index in free.get(key, ())]
+        if role not in matches and not present.isdisjoint(ranks := _ranks(tuple(names))):
+            found = [(ranks[name], index) for index, name in enumerate(plain) if name in ranks]
+            matches[role] = [index for _, index in sorted(found) if index not in taken]
     return {role: indices for role, indices in matches.items() if indices}

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Hashable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,11 @@ def graph_of_document(document: Any, name: str) -> GraphFile:
     graph.links = _records(document, keys[0], name)
     first = graph.links.items[0] if graph.links.items else {}
     ends = ("from", "to") if "from" in first and "source" not in first else ("source", "target")
-    graph.tails, graph.heads = (_take_ids(graph.links, end, name) for end in ends)
+    graph.tails, graph.heads = (_take_ids(graph.links, end, name, saved) for end in ends)
     if any("id" in node for node in graph.nodes.items):
-        graph.ids = _take_ids(graph.nodes, "id", name)
+        graph.ids = _take_ids(graph.nodes, "id", name, saved)
     elif graph.tails and isinstance(graph.tails[0], str):
-        graph.ids = _take_ids(graph.nodes, "name", name)
+        graph.ids = _take_ids(graph.nodes, "name", name, saved)
     else:  # D3 names the ends by their place in the list
         graph.ids = list(range(len(graph.nodes.items)))
     if saved:
@@ -128,14 +129,16 @@ def _records(document: dict[str, Any], key: str, name: str) -> Records:
     return Records(items, list(range(1, len(items) + 1)), f'"{key}" item')
 
 
-def _take_ids(records: Records, key: str, name: str) -> list[Hashable]:
-    values: list[Any] = [item.pop(key, None) for item in records.items]
+def _take_ids(records: Records, key: str, name: str, saved: bool) -> list[Hashable]:
+    values: list[Any] = list(map(dict.pop, records.items, repeat(key), repeat(None)))
     if not {str, int}.issuperset(map(type, values)):
         for row, value in enumerate(values):
             place = f"{name}, {records.line_word} {row + 1}"
             if value is None:
                 raise InputError(f'{place} has no "{key}"')
-            values[row] = node_id(value, place)
+            node = values[row] = node_id(value, place)
+            if isinstance(node, float) and node.is_integer() and not saved:  # tables export 7 as 7.0
+                values[row] = int(node)
     return values
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def network_notes(network: Network) -> list[str]:
     for node in network.nodes:
         if (
             isinstance(node, str)
-            and (twin := first.setdefault("".join(node.casefold().split()), node)) != node
+            and (twin := first.setdefault("".join(normalize("NFKC", node).casefold().split()), node)) != node
         ):
             return [f"{quoted(twin)} and {quoted(node)} differ only in case or spaces, and are two nodes"]
     return []

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 from reliacore._core.errors import InputError
@@ -40,7 +40,7 @@ class Records:
         for index in wanted:
             key, default = header[index], self.defaults.get(header[index], "")
             table.stored[index] = self.columns.get(key) or _texts(
-                [item.get(key, default) for item in self.items]
+                list(map(dict.get, self.items, repeat(key), repeat(default)))
             )
         return table
 

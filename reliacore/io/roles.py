@@ -33,7 +33,7 @@ NODE = {
     "node_risk_groups": _GROUP_COLUMN,
 }
 GROUP = {
-    "group": (*_GROUP_COLUMN, "group", "group name", "group id", "name", "id"),
+    "group": ("group", *_GROUP_COLUMN, "group name", "group id", "name", "id"),
     **_chance_roles("group_", "group"),
     "group_links": ("links", "link", "link names", "link ids", "link name", "link id"),
     "group_nodes": ("nodes", "node", "sites", "site"),

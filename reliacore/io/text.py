@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import re
+import unicodedata
 from typing import NamedTuple
 
 from reliacore._core.errors import InputError
@@ -19,6 +20,8 @@ _MARKS = (  # UTF-32 first, as its mark starts with UTF-16's
 _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([\w.-]{1,40})")
 # Control characters, line breaks, marks that reorder text, and halves of surrogate pairs.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 GUESSED_ENCODING = "is not UTF-8, and was read as"
 _ASK = "name its encoding with --encoding (encoding= in Python)"
 
@@ -74,6 +77,13 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     if "\0" in content:
         raise text.error(content.index("\0"), "this is not a text file, as it holds a NUL character")
     return text
+
+
+def plain_characters(text: str) -> str:
+    """Make names that look the same be the same: join accents to letters, and drop what is invisible."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
 
 
 def printable(name: object) -> str:

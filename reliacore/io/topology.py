@@ -22,7 +22,7 @@ from reliacore.io.node_link import parse_node_link
 from reliacore.io.records import GraphFile
 from reliacore.io.sndlib import looks_like_sndlib, parse_sndlib, parse_sndlib_xml
 from reliacore.io.table import Sources, find_table, open_sources
-from reliacore.io.text import Text, decode, quoted
+from reliacore.io.text import Text, decode, plain_characters, quoted
 from reliacore.io.workbook import Sheet, is_workbook
 from reliacore.io.xml_reader import xml_root
 from reliacore.network.names import REPEAT_MARK, node_number
@@ -220,7 +220,9 @@ def _node_names(ids: Sequence[Hashable], table: Table, notes: list[str]) -> list
         raise table.error(row, f"node {quoted(ids[row])} is listed twice, first at {first}")
     if "label" not in table or not any(table.texts("label")):
         return list(ids)
-    labels = [label or str(node) for label, node in zip(table.texts("label"), ids, strict=True)]
+    labels = [
+        plain_characters(label) or str(node) for label, node in zip(table.texts("label"), ids, strict=True)
+    ]
     counts = Counter(labels)
     taken = set(labels)
     names: list[Hashable] = []

@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
@@ -18,7 +17,7 @@ from reliacore.io.columns import MAX_CELLS
 from reliacore.io.delimited import PREVIEW_ROWS, Body, Row
 from reliacore.io.disk import MAX_BYTES
 from reliacore.io.numerals import EXACT
-from reliacore.io.text import printable
+from reliacore.io.text import plain_characters, printable
 
 MAX_ROWS = 1_048_576
 MAX_PARTS = 10_000
@@ -132,10 +131,13 @@ def _text(cell: Any) -> str:
             return f"{Decimal(repr(value)).scaleb(2, EXACT):f}%"
         if not shown.strip("0") and isinstance(value, int):
             return str(value).zfill(min(len(shown), 40))
-        return repr(value).removesuffix(".0")
+        text = repr(value).removesuffix(".0")
+        return text + "0" * (
+            text[-4:-3] == "." and abs(value) >= 1 and "e" not in text
+        )  # 1.234 is no thousand
     if hasattr(value, "total_seconds"):  # a cell formatted as a duration
-        return f"{value.total_seconds() / 3600!r} h"
-    return unicodedata.normalize("NFC", str(value)).replace("\u200b", "").strip()
+        return f"{value.total_seconds() / 3600:.17e} h"
+    return plain_characters(str(value)).strip()
 
 
 def _is_comment(cells: list[str]) -> bool:

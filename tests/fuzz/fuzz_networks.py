@@ -7,7 +7,8 @@ from pathlib import Path
 
 from reliacore import InputError
 from reliacore.io import numerals
-from reliacore.io.networks import load_network, read_network, write_network
+from reliacore.io.networks import load_network, read_network
+from reliacore.io.node_link import node_link_text
 from reliacore.io.table import read_table
 from reliacore.io.text import decode
 from tests.fuzz import Target
@@ -89,7 +90,7 @@ def network_file(suffix):
 
 
 def check_saving(network, folder):
-    write_network(network, folder / "saved.json")
+    saved(node_link_text(network).encode(errors="backslashreplace"), folder / "saved.json")  # without a sync
     try:
         again = read_network(folder / "saved.json")
     except InputError as error:

@@ -58,6 +58,13 @@ def test_files_that_networkx_writes(tmp_path, write):
     assert net.risk_groups[0].links == (0,)
 
 
+def test_json_names_that_differ_only_in_their_encoding(saved):
+    text = (
+        '{"nodes": [{"id": 1.0, "name": "Ko\\u0308ln\\u00a0Ost"}], "links": [{"source": 1, "target": 1.0}]}'
+    )
+    assert rc.read_network(saved(text), p=1).links == (("Köln Ost", "Köln Ost"),)
+
+
 def test_d3_names_ends_by_their_place(saved):
     text = '{"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 1, "target": 0}]}'
     assert rc.read_network(saved(text), p=1).links == (("b", "a"),)

@@ -33,7 +33,7 @@ def table_of(text, **options):
         '# a "comment, with, commas\nfrom,to,p\n007,NA,0.9999 # checked\n#NA,007,0.1\nNA,New York,0.5\n# "end',
         "# from,to,p\n007,NA,0.9999\nNA,New York,0.5\n",
         ",from,to,p,,\n0,007,NA,0.9999,,\n1,NA,New York,0.5\n",
-        "from,to,p\n007,NA,0.9999,\nfrom,to,p\nNA\u200b,New York,0.5,\n",
+        "from,to,p\n007,NA,0.9999,\nfrom,to,p\nNA\u200b,New\xa0York,0.5,\n",
         'from  to  p\n007\tNA  0.9999\nNA "New York" 0.5 # last\n',
         'from,to,p,note\n007,NA,0.9999,"two\n# lines"\nNA,New York,0.5,5" duct\n',
     ],
@@ -152,6 +152,14 @@ def test_workbook_cells_read_as_they_are_shown(workbook):
     assert (table.names("from"), table.names("to")) == (["007"], ["12"])
     assert table.probabilities("p")[1].tolist() == [1e-12]
     assert table.place(0).endswith("book.xlsx, sheet 'Data', row 4")
+
+
+def test_only_text_in_a_sheet_can_mean_thousands(workbook):
+    path = workbook(Links=[["from", "to", "mtbf", "p"], ["A\xa0B", "C", 8.765, "8.765"]])
+    table = read_table(path, USUAL)
+    assert (table.names("from"), table.numbers("mtbf").tolist()) == (["A B"], [8.765])
+    with pytest.raises(InputError, match="could mean 8765"):
+        table.numbers("p")
 
 
 def test_two_fitting_sheets_need_a_choice(workbook):
