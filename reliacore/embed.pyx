@@ -18,14 +18,16 @@ cdef class _Evaluation:
     cdef Scenarios defaults
     cdef bint vary_nodes
 
-    cdef double run(self, const double* links, const double* nodes, const double* groups, bint p) noexcept nogil:
+    cdef double run(
+        self, const double* links, const double* nodes, const double* groups, bint hold_p
+    ) noexcept nogil:
         cdef Inputs inputs = self.defaults.inputs
         if nodes != NULL and not self.vary_nodes:
             return NAN
         inputs.tables[0] = links
         inputs.tables[1] = nodes
         inputs.tables[2] = groups
-        inputs.tables_hold_p = p
+        inputs.tables_hold_p = hold_p
         return evaluate_one(self.program, self.workspace, &inputs)
 
 
@@ -43,7 +45,9 @@ cdef class Evaluator:
         state.program, state.defaults = model._for_embedding(state.vary_nodes)
         state.workspace = Workspace(state.program, 1)
         self._state = state
-        self.link_count, self.node_count, self.group_count = model.link_count, model.node_count, model.group_count
+        self.link_count = model.link_count
+        self.node_count = model.node_count
+        self.group_count = model.group_count
 
     cdef double unreliability(
         self, const double* q, const double* node_q=NULL, const double* group_q=NULL

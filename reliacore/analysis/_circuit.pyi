@@ -36,6 +36,9 @@ class Program:
     def run(
         self, scenarios: Scenarios, parts: slice | None, threads: int, budget: Budget
     ) -> tuple[Floats, Floats, Flags] | None: ...
+    def run_one(
+        self, defaults: Scenarios, links: object, hold_p: bool, gradient: Floats | None = None
+    ) -> float | None: ...
 
 def arrange(circuit: Circuit, backward: bool, budget: Budget) -> Program: ...
 def precise_gradients(

@@ -15,12 +15,11 @@ cdef enum:
     LONGEST_STAGE = 1 << 12
 
 
-cdef inline int push_term(Buffer[int]& terms, int target, int a, int b) noexcept nogil:
+cdef inline void push_term(Buffer[int]& terms, int target, int a, int b) noexcept nogil:
     terms.data[terms.size] = target
     terms.data[terms.size + 1] = a
     terms.data[terms.size + 2] = b
     terms.size += 3
-    return 0
 
 
 cdef int with_backward_pass(Circuit circuit, Buffer[int]& terms, Budget budget) except -1 nogil:
@@ -60,7 +59,8 @@ cdef class Arranger:
     cdef Buffer[int] slots  # by register: its slot; -1 while it waits in a stage; 0 if it is never written
     cdef vector[int] free_slots
     cdef vector[word_t] stage
-    cdef vector[int] pending
+    cdef vector[int] pending  # the slots of the pieces of a long sum
+    cdef size_t run  # where the last run of sums starts in the code
 
     cdef int gather_sums(self, const int* terms, int count, int registers) except -1 nogil:
         cdef int* starts = zeroed(self.starts, registers + 2, self.budget)
@@ -92,7 +92,7 @@ cdef class Arranger:
     cdef int write_stages(self, int first_backward) except -1 nogil:
         """Sums that do not need each other form a stage, and run by length so that branches are foreseen."""
         cdef size_t index
-        cdef count_t place
+        cdef count_t first, end, place
         cdef int register
         cdef bint waits, turned = False
         for index in range(self.order.size):
@@ -102,12 +102,13 @@ cdef class Arranger:
                 self.write_stage()
                 self.program.turn = self.add_break()
             waits = self.stage.size() == LONGEST_STAGE
-            for place in range(2 * <count_t>self.starts.data[register], 2 * <count_t>self.starts.data[register + 1]):
+            first, end = self.starts.data[register], self.starts.data[register + 1]
+            for place in range(2 * first, 2 * end):
                 waits |= self.slots.data[self.factors.data[place]] < 0
             if waits:
                 self.write_stage()
             self.slots.data[register] = -1
-            self.stage.push_back(<word_t>(self.starts.data[register + 1] - self.starts.data[register]) << 32 | index)
+            self.stage.push_back(<word_t>(end - first) << 32 | index)
         self.write_stage()
         index = self.add_break()
         if not turned:
@@ -164,7 +165,11 @@ cdef class Arranger:
         else:
             slot = self.free_slots.back()
             self.free_slots.pop_back()
-        self.program.code.push_back(<uint32_t>count)
+        if self.program.code.size() == self.program.breaks.back() or self.program.code[self.run] != count:
+            self.run = self.program.code.size()
+            self.program.code.push_back(<uint32_t>count)
+            self.program.code.push_back(0)
+        self.program.code[self.run + 1] = self.program.code[self.run + 1] + 1
         self.program.code.push_back(slot)
         return slot
 
@@ -203,7 +208,7 @@ def arrange(Circuit circuit, bint backward, Budget budget):
             arranger.slots.data[register] = register
         for register in program.outputs:
             arranger.reads.data[register] += 1
-        size = 2 * (count + arranger.order.size) + count // 4
+        size = 2 * count + arranger.order.size + count // 2
         budget.ledger.charge(size * sizeof(uint32_t))
         program.code.reserve(size)
         arranger.write_stages(by)

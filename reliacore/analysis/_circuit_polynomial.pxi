@@ -25,7 +25,7 @@ def count_residues(Circuit circuit, int link_count, const word_t[::1] primes, in
     cdef word_t[:, ::1] table = residues
     cdef Counting job = Counting(<void*>circuit, &primes[0], primes.shape[0], link_count + 1, &table[0, 0])
     _, threads = fit_team(
-        job.prime_count * job.points, 1, 8.0 * circuit.register_count, 8.0 * circuit.term_count, threads, budget
+        residues.size, 1, 8.0 * circuit.register_count, 8.0 * circuit.term_count, threads, budget
     )
     with nogil:
         run_team(count_share, &job, threads, budget)
@@ -35,11 +35,12 @@ def count_residues(Circuit circuit, int link_count, const word_t[::1] primes, in
 cdef int count_share(void* context, Team* team, int worker, Budget budget) except -1 nogil:
     cdef Counting* job = <Counting*>context
     cdef Buffer[word_t] values
-    cdef count_t row = worker, ticket = next_ticket(team)
+    cdef count_t x, row = worker, ticket = next_ticket(team)
     cdef Arithmetic field
     while ticket < job.prime_count * job.points:
         field = modulo(job.primes[ticket // job.points])
-        job.table[ticket] = value_at(<Circuit>job.circuit, field, ticket % job.points, job.points - 1, values, budget)
+        x = ticket % job.points
+        job.table[ticket] = value_at(<Circuit>job.circuit, field, x, job.points - 1, values, budget)
         budget.poll()
         ticket = next_ticket(team)
     barrier(team, budget)

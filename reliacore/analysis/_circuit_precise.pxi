@@ -33,7 +33,9 @@ cdef struct Refinement:
     double* gradients  # NaN marks what is not yet known
 
 
-def precise_gradients(Circuit circuit, Scenarios scenarios, const count_t[::1] rows, parts, int threads, Budget budget):
+def precise_gradients(
+    Circuit circuit, Scenarios scenarios, const count_t[::1] rows, parts, int threads, Budget budget
+):
     """Return Q, and dQ/dq for a slice of `parts`, in the given rows, whose values must be probabilities."""
     cdef Refinement job
     job.circuit = <void*>circuit
@@ -50,7 +52,7 @@ def precise_gradients(Circuit circuit, Scenarios scenarios, const count_t[::1] r
     job.fails = &column[0]
     job.gradients = &table[0, 0] if job.end_part > job.first_part else NULL
     job.width, threads = fit_team(
-        job.count, TWOFOLD_LANES, 32.0 * circuit.register_count, 30.0 * circuit.term_count, threads, budget
+        job.count, LANES, 32.0 * circuit.register_count, 30.0 * circuit.term_count, threads, budget
     )
     with nogil:
         run_team(refine_share, &job, threads, budget)
@@ -156,7 +158,12 @@ cdef bint read_twofold(Refinement* job, const double* lane, int rising, double* 
 
 
 cdef int settle(
-    Refinement* job, Circuit circuit, const double* chances, double* gradient, Buffer[word_t]& words, Budget budget
+    Refinement* job,
+    Circuit circuit,
+    const double* chances,
+    double* gradient,
+    Buffer[word_t]& words,
+    Budget budget,
 ) except -1 nogil:
     cdef Arithmetic rules = modulo(MERSENNE_PRIME)
     cdef size_t size
@@ -196,7 +203,7 @@ cdef void load_words(Arithmetic rules, int part_count, const double* chances, wo
             values[small ^ 1] = minus(rules, rules.one, values[small])
         else:
             to_fixed(rules.limbs, values + size * small, chances[small])
-            subtract_fixed(rules.limbs, values + size * (small ^ 1), values + size * ONE, values + size * small)
+            subtract_fixed(rules.limbs, values + size * (small ^ 1), values + size, values + size * small)
 
 
 cdef double read_words(Arithmetic rules, word_t* adjoints, int part) noexcept nogil:

@@ -16,6 +16,8 @@ import numpy as np
 cdef double MOST_CANCELLATION = 2.0 ** 13
 cdef count_t WORDS_PER_THREAD = 1 << 19  # less work than this does not pay for a thread
 cdef count_t FEWEST_FOR_LANES = 3
+cdef size_t LONGEST_UNWATCHED = 1 << 22  # words of code: some milliseconds without a look for Ctrl-C
+cdef object NDARRAY = np.ndarray
 
 
 @cython.final
@@ -63,8 +65,8 @@ cdef class Program:
         """
         cdef Batch batch
         cdef count_t count = scenarios.count
-        cdef int width = 1
-        cdef size_t size = 0
+        cdef int width
+        cdef size_t size
         totals = np.empty((2, count))
         batch.gradients = NULL
         gradients = unsure = None
@@ -80,17 +82,10 @@ cdef class Program:
         if parts is not None and batch.end_part > batch.first_part:
             table, flags = gradients, unsure
             batch.gradients, batch.unsure = &table[0, 0], &flags[0]
-        if count == 1:
-            threads = 1
-            try:
-                workspaces = [self.idle.pop()]
-            except IndexError:
-                workspaces = [Workspace(self, 1)]
-        else:
-            width, threads = fit_team(count, LANES, 8.0 * self.slot_count, self.code.size(), threads, budget)
-            size = sizeof(double) * self.slot_count * width * threads
-            budget.ledger.charge(size)
-            workspaces = [Workspace(self, width) for _ in range(threads)]
+        width, threads = fit_team(count, LANES, 8.0 * self.slot_count, self.code.size(), threads, budget)
+        size = sizeof(double) * self.slot_count * width * threads
+        budget.ledger.charge(size)
+        workspaces = [Workspace(self, width) for _ in range(threads)]
         for workspace in workspaces:
             batch.workspaces.push_back(<void*>workspace)
         batch.inputs = &scenarios.inputs
@@ -100,15 +95,54 @@ cdef class Program:
         with nogil:
             run_team(run_share, &batch, threads, budget)
         budget.ledger.refund(size)
-        if count == 1:
-            self.idle.append(workspaces[0])
         return None if batch.refused.load() else (totals, gradients, unsure)
 
+    def run_one(self, Scenarios defaults, links, bint hold_p, double[::1] gradient=None):
+        """The short way for one array of link probabilities. It reuses a workspace, and allocates nothing.
 
-cdef int run_between(Program program, Workspace space, size_t first, size_t end, Budget budget) except -1 nogil:
+        Return R if `hold_p`, else Q; with a `gradient` to fill, return whether that kept its digits.
+        Return None for whatever needs `run`: another kind of array, a bad value or a long program.
+        """
+        cdef const double[::1] row
+        cdef Inputs inputs = defaults.inputs
+        cdef Workspace space
+        cdef Batch batch
+        cdef double works, fails
+        cdef flag_t unsure = False
+        cdef bint valid
+        if type(links) is not NDARRAY or self.code.size() > LONGEST_UNWATCHED:
+            return None
+        try:
+            row = links
+        except (TypeError, ValueError):
+            return None
+        if row.shape[0] != inputs.starts[1] or row.shape[0] == 0 or <size_t>&row[0] % sizeof(double):
+            return None
+        inputs.tables[0], inputs.tables_hold_p = &row[0], hold_p
+        batch.inputs, batch.count, batch.works, batch.fails = &inputs, 1, &works, &fails
+        batch.first_part, batch.end_part, batch.unsure = 0, inputs.starts[1], &unsure
+        batch.gradients = NULL
+        if gradient is not None:
+            batch.gradients = &gradient[0]
+        try:
+            space = self.idle.pop()
+        except IndexError:
+            space = Workspace(self, 1)
+        with nogil:
+            load_defaults(&inputs, space.slots, 1)
+            valid = run_block(&batch, self, space, 0, None)
+        self.idle.append(space)
+        if not valid:
+            return None
+        return (works if hold_p else fails) if gradient is None else not unsure
+
+
+cdef int run_between(
+    Program program, Workspace space, size_t first, size_t end, Budget budget
+) except -1 nogil:
     cdef size_t index
     for index in range(first, end):
-        if index > first:
+        if index > first and budget is not None:
             budget.poll()
         run_sums(
             program.code.data() + program.breaks[index],
@@ -122,36 +156,40 @@ cdef int run_between(Program program, Workspace space, size_t first, size_t end,
 
 cdef int run_share(void* context, Team* team, int worker, Budget budget) except -1 nogil:
     cdef Batch* batch = <Batch*>context
-    return run_blocks(batch, <Program>batch.program, <Workspace>batch.workspaces[worker], team, budget)
-
-
-cdef int run_blocks(Batch* batch, Program program, Workspace space, Team* team, Budget budget) except -1 nogil:
-    cdef count_t width = space.width, first = next_ticket(team) * width, lane, used
-    cdef double* slots = space.slots
-    cdef double works, fails
-    load_defaults(batch.inputs, slots, width)
+    cdef count_t width = (<Workspace>batch.workspaces[worker]).width, first = next_ticket(team) * width
+    load_defaults(batch.inputs, (<Workspace>batch.workspaces[worker]).slots, width)
     while first < batch.count and not batch.refused.load():
-        used = min(width, batch.count - first)
-        for lane in range(width):
-            if not load_scenario(batch.inputs, first + min(lane, used - 1), slots + lane, width):
-                batch.refused.store(1)
-                return 0
-        run_between(program, space, 0, program.turn, budget)
-        for lane in range(width):
-            works = slots[program.outputs[0] * width + lane]
-            fails = slots[program.outputs[1] * width + lane]
-            slots[program.seeds * width + lane] = works < fails  # the smaller one cancels less
-            slots[(program.seeds + 1) * width + lane] = works >= fails
-            if lane < used:
-                batch.works[first + lane] = min(works, 1.0)
-                batch.fails[first + lane] = min(fails, 1.0)
-        if batch.gradients != NULL:
-            run_between(program, space, program.turn, program.breaks.size() - 1, budget)
-            for lane in range(used):
-                read_gradient(batch, program, slots + lane, width, first + lane)
+        if not run_block(batch, <Program>batch.program, <Workspace>batch.workspaces[worker], first, budget):
+            batch.refused.store(1)
         budget.poll()
         first = next_ticket(team) * width
     return 0
+
+
+cdef int run_block(
+    Batch* batch, Program program, Workspace space, count_t first, Budget budget
+) except -1 nogil:
+    """Run as many scenarios as there are lanes. Return 0 if a value is no probability."""
+    cdef count_t lane, width = space.width, used = min(width, batch.count - first)
+    cdef double* slots = space.slots
+    cdef double works, fails
+    for lane in range(width):
+        if not load_scenario(batch.inputs, first + min(lane, used - 1), slots + lane, width):
+            return 0
+    run_between(program, space, 0, program.turn, budget)
+    for lane in range(width):
+        works = slots[program.outputs[0] * width + lane]
+        fails = slots[program.outputs[1] * width + lane]
+        slots[program.seeds * width + lane] = works < fails  # the smaller one cancels less
+        slots[(program.seeds + 1) * width + lane] = works >= fails
+        if lane < used:
+            batch.works[first + lane] = min(works, 1.0)
+            batch.fails[first + lane] = min(fails, 1.0)
+    if batch.gradients != NULL:
+        run_between(program, space, program.turn, program.breaks.size() - 1, budget)
+        for lane in range(used):
+            read_gradient(batch, program, slots + lane, width, first + lane)
+    return 1
 
 
 cdef inline void read_gradient(

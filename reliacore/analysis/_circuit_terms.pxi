@@ -13,7 +13,6 @@ import numpy as np
 
 cdef extern from "sweeps.hpp" namespace "reliacore" nogil:
     const int LANES
-    const int TWOFOLD_LANES
     int vector_level() noexcept
     void run_sums(const uint32_t* code, const uint32_t* end, double* slots, int width, int level) noexcept
     void run_twofold(const int*, const int*, double* values, double* adjoints, int width, int level) noexcept
@@ -23,6 +22,7 @@ cdef extern from "sweeps.hpp" namespace "reliacore" nogil:
 cdef enum:
     ONE = 1
     FIRST_INPUT = 2
+    LONGEST_MERGED = 4  # merging a longer sum into a later one would keep all its factors alive
     STRETCH = 1 << 15  # steps between looks at the budget
 
 
@@ -72,25 +72,46 @@ cdef class Circuit:
         self.level = vector_level()
 
     def pruned(self, Budget budget):
-        """Return the circuit without the terms and registers that neither R nor Q needs."""
-        cdef Buffer[int] buffer
+        """Return the circuit without what neither R nor Q needs, and without needless copies."""
+        cdef Buffer[int] reads_buffer, writes_buffer, numbers_buffer
+        cdef int* reads
+        cdef int* writes
         cdef int* number
         cdef const int* term
         cdef count_t index, kept = 0
-        cdef int register, column, registers = 0
+        cdef int register, column, inputs = FIRST_INPUT + 2 * self.part_count, registers = inputs
         with nogil:
-            number = zeroed(buffer, self.register_count, budget)
-            number[self.works] = number[self.fails] = 1
+            reads = zeroed(reads_buffer, self.register_count, budget)
+            writes = zeroed(writes_buffer, self.register_count, budget)
+            number = zeroed(numbers_buffer, self.register_count, budget)
+            reads[self.works] = reads[self.fails] = 2
             for index in reversed(range(self.term_count)):
                 poll_at(index, budget)
                 term = self.first_term + 3 * index
-                if number[term[0]]:
-                    number[term[1]] = number[term[2]] = 1
-                    kept += 1
-            for register in range(self.register_count):
-                if number[register] or register < FIRST_INPUT + 2 * self.part_count:
+                if reads[term[0]]:
+                    writes[term[0]] += 1
+                    reads[term[1]] += 1
+                    reads[term[2]] += 1
+            for register in range(inputs):
+                number[register] = register
+            for column in range(2):
+                register = self.fails if column else self.works
+                if register >= inputs and not number[register]:
                     number[register] = registers
                     registers += 1
+            for index in reversed(range(self.term_count)):
+                poll_at(index, budget)
+                term = self.first_term + 3 * index
+                if not reads[term[0]]:
+                    continue
+                if is_copy(term, reads, writes):
+                    number[term[1]] = number[term[0]]
+                    continue
+                kept += 1
+                for column in range(1, 3):
+                    if term[column] >= inputs and not number[term[column]]:
+                        number[term[column]] = registers
+                        registers += 1
         budget.charge(3 * kept * sizeof(int))
         terms = np.empty((kept, 3), dtype=np.int32)
         cdef int[:, ::1] out = terms
@@ -99,9 +120,14 @@ cdef class Circuit:
             for index in range(self.term_count):
                 poll_at(index, budget)
                 term = self.first_term + 3 * index
-                if number[term[0]]:
+                if reads[term[0]] and not is_copy(term, reads, writes):
                     for column in range(3):
                         out[kept, column] = number[term[column]]
                     kept += 1
         terms.setflags(write=False)
         return Circuit(terms, registers, self.part_count, number[self.works], number[self.fails])
+
+
+cdef inline bint is_copy(const int* term, const int* reads, const int* writes) noexcept nogil:
+    """Whether the term only passes on a sum that nothing else reads, which can then go straight there."""
+    return term[2] == ONE and reads[term[1]] == 1 and 0 < writes[term[1]] <= LONGEST_MERGED

@@ -92,11 +92,11 @@ cdef double from_fixed(int limbs, const word_t* number) noexcept nogil:
     return value
 
 
-cdef inline void add_product(Arithmetic rules, word_t* total, const word_t* a, const word_t* b) noexcept nogil:
+cdef inline void add_product(Arithmetic rules, word_t* out, const word_t* a, const word_t* b) noexcept nogil:
     if rules.prime:
-        total[0] = plus(rules, total[0], times(rules, a[0], b[0]))
+        out[0] = plus(rules, out[0], times(rules, a[0], b[0]))
     else:
-        add_fixed_product(rules.limbs, total, a, b)
+        add_fixed_product(rules.limbs, out, a, b)
 
 
 cdef int words_forward(Circuit circuit, Arithmetic rules, word_t* values, Budget budget) except -1 nogil:

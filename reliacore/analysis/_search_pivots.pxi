@@ -58,7 +58,7 @@ cdef class PivotSampler(CaseInHand):
     def run_round(self, word_t seed, word_t number):
         """Return one unbiased estimate of Q, and rows by part.
 
-        The rows are the Birnbaum value, Q with the part perfect, and the trials in which it was pivotal.
+        The rows are the Birnbaum value, Q with the part perfect, and the most one trial added to the first.
         """
         rows = np.zeros((3, self.q.size()))
         cdef double[:, ::1] sums = rows
@@ -101,10 +101,10 @@ cdef class PivotSampler(CaseInHand):
                 density += self.densities[stratum]
         return density
 
-    cdef double credit(self, int impossible, double* birnbaum, double* perfect, double* hits) except -1 nogil:
+    cdef double credit(self, int impossible, double* birnbaum, double* perfect, double* most) except -1 nogil:
         """Add the state in hand to the sums, and return what it adds to Q."""
         cdef int part, count = <int>self.q.size()
-        cdef double density, weight
+        cdef double density, weight, share
         self.flood_from_root()
         if not self.missing:
             return 0
@@ -115,8 +115,9 @@ cdef class PivotSampler(CaseInHand):
         for part in self.failed_groups:
             if (impossible < 0 or part == impossible) and self.group_needed(part):
                 self.pivotal[part] = True
-                birnbaum[part] += weight if part == impossible else weight / self.q[part]
-                hits[part] += 1
+                share = weight if part == impossible else weight / self.q[part]
+                birnbaum[part] += share
+                most[part] = max(most[part], share)
         if impossible >= 0:  # such a state says nothing about the other parts
             return 0
         for part in range(count):

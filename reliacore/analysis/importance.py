@@ -136,9 +136,7 @@ class _Study:
             if self.method != "estimate":
                 seconds = self.time_limit and self.time_limit * (_EXACT_SHARE if self.method == "auto" else 1)
                 try:
-                    with Budget(
-                        seconds, self.memory_limit, advice='Raise the limit, or use method="auto".'
-                    ) as own:
+                    with budget.part(seconds, advice='Raise the limit, or use method="auto".') as own:
                         return exact_sensitivity(self.question, varying_nodes, self.threads, own)
                 except LimitError:
                     if self.method == "exact":

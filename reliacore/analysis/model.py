@@ -78,6 +78,7 @@ class Model:
 
     _contents: Contents
     _chances: tuple[Floats, Floats]
+    _own: Scenarios
     _starts: list[int]
     _fixed_nodes: Any  # the positions of the nodes that the usual circuit takes to be perfect
     _index: dict[Hashable, int]
@@ -138,13 +139,23 @@ class Model:
         It takes one backward pass. A scenario in which some derivative is thousands of times
         smaller than Q is done again in wider arithmetic, so that each keeps its relative precision.
         """
+        sure = None
+        if node_q is None and group_q is None and threads is None and of == "links":
+            gradient = np.empty(self._starts[1])
+            if sure := self._program(False, True).run_one(self._own, q, False, gradient):
+                return gradient
         parts = part_slices(self._contents.question)[KINDS.index(choice("of", of, KINDS))]
         scenarios, tables, batch = self._scenarios((q, node_q, group_q), False)
         all_nodes = self._needs_all_nodes(tables[1], False) or (of == "nodes" and len(self._fixed_nodes) > 0)
-        threads = thread_count(threads) if batch or threads is not None else 1
+        threads = thread_count(threads)
         program = self._program(all_nodes, True)
         with Budget(advice=_ADVICE) as budget:
-            _, gradients, unsure = program.run(scenarios, parts, threads, budget) or _refuse(tables, False)
+            if sure is None:
+                _, gradients, unsure = program.run(scenarios, parts, threads, budget) or _refuse(
+                    tables, False
+                )
+            else:
+                gradients, unsure = gradient[None], np.ones(1, dtype=np.uint8)
             rows = unsure.nonzero()[0].astype(np.int64, copy=False)
             if len(rows):
                 circuit = self._contents.circuits[all_nodes]
@@ -152,9 +163,13 @@ class Model:
         return gradients if batch else gradients[0]
 
     def _total(self, given: tuple[Any, ...], hold_p: bool, threads: int | None) -> float | Floats:
+        if given[1] is None and given[2] is None and threads is None:
+            total = self._program(False, False).run_one(self._own, given[0], hold_p)
+            if total is not None:
+                return total
         scenarios, tables, batch = self._scenarios(given, hold_p)
         program = self._program(self._needs_all_nodes(tables[1], hold_p), False)
-        threads = thread_count(threads) if batch or threads is not None else 1
+        threads = thread_count(threads)
         with Budget(advice=_ADVICE) as budget:
             totals, _, _ = program.run(scenarios, None, threads, budget) or _refuse(tables, hold_p)
         row = 0 if hold_p else 1
@@ -202,7 +217,7 @@ class Model:
 
     def _for_embedding(self, vary_nodes: bool) -> tuple[Program, Scenarios]:
         program = self._program(vary_nodes and len(self._fixed_nodes) > 0, False)
-        return program, own_scenario(self._contents.question)
+        return program, self._own
 
     @classmethod
     def _holding(cls, contents: Contents) -> "Model":
@@ -214,6 +229,7 @@ class Model:
         self.__dict__.update(
             _contents=contents,
             _chances=part_chances(contents.question),
+            _own=own_scenario(contents.question),
             _starts=part_starts(contents.question),
             _fixed_nodes=np.flatnonzero(~usual_nodes(contents.question)),
             _index={node: number for number, node in enumerate(contents.nodes)},

@@ -73,7 +73,7 @@ def from_stored(state: Any) -> Contents:
     version = state.get("version") if isinstance(state, dict) else None
     if isinstance(version, int) and version > VERSION:
         raise InputError(
-            f"this model is stored in format {version}, and this release reads up to {VERSION}: upgrade reliacore"
+            f"the model has format {version}, and this release reads up to {VERSION}: upgrade reliacore"
         )
     try:
         _require(version == VERSION, "it has no known format version")

@@ -7,7 +7,6 @@ whole mixture (Karp and Luby's idea), which is unbiased whichever cuts were list
 
 import contextlib
 import math
-from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +21,13 @@ from reliacore.analysis.parts import part_chances, part_slices
 from reliacore.analysis.sensitivity import Sensitivity
 from reliacore.network.question import Question
 
-_ROUNDS = 20
-_ARCS_PER_ROUND = 1e8  # sets the trials, so that all rounds take some seconds
+_ROUNDS = 10
+_EFFORT = 2e9  # arcs and parts looked at in all trials: some seconds
+_EFFORT_PER_SECOND = 1e8
 _TRIALS_PER_ROUND = (300, 15_000)
 _LISTING_EFFORT = 5e8
-_TYPICAL_ARCS_PER_SECOND = 1e8
 _LISTING_SHARE = 0.4  # of the time that is left
+_UNLISTED_PER_LISTED = 10  # supposed, to allow for the cuts that no trial met
 _SMALLEST_CHANCE = 1e-290
 _UNSEEN = 3.7  # an event never seen in n trials has a chance below this over n, at 97.5%
 
@@ -39,20 +39,45 @@ Stratum = tuple[
 def estimated_sensitivity(
     question: Question, varying_nodes: NDArray[np.bool_], seed: int, budget: Budget
 ) -> Sensitivity:
-    from scipy.special import stdtrit
-
     q = part_chances(question)[1]
-    asked = np.ones(len(q), dtype=bool)
-    asked[part_slices(question)[1]] = varying_nodes
-    arcs = arcs_for_failures(question, asked)
-    effort = min(_ARCS_PER_ROUND, budget.remaining * _TYPICAL_ARCS_PER_SECOND / _ROUNDS)
+    nodes = part_slices(question)[1]
+    perfect_terminals = nodes.start + np.flatnonzero((question.terminal != 0) & (question.node_q == 0))
+    sampled = np.ones(len(q), dtype=bool)
+    sampled[nodes] = varying_nodes
+    sampled[perfect_terminals] = False  # one is pivotal whenever the system works
+    arcs = arcs_for_failures(question, sampled)
+    effort = min(_EFFORT, (budget.time_limit or math.inf) * _EFFORT_PER_SECOND) / _ROUNDS
     share = int(np.clip(effort / (len(arcs.tails) + len(q)), *_TRIALS_PER_ROUND)) // 3
     # A part that cannot fail needs cuts too. It is ranked as the most reliable of those that can.
-    ranked_q = np.where(asked & (q == 0), q[q > 0].min(initial=0.5), q)
+    ranked_q = np.where(sampled & (q == 0), q[q > 0].min(initial=0.5), q)
     cuts, threshold = _likely_cuts(question, ranked_q, share, budget)
-    strata, plain_trials = _strata(cuts, q, ranked_q, asked, share)
-
+    strata, plain_trials = _strata(cuts, q, ranked_q, sampled, share)
     sampler = PivotSampler(arcs, arcs_of_parts(question, arcs), q.tolist(), strata, budget)
+    totals, rows = _run_rounds(sampler, seed)
+    rounds, trials = len(totals), len(totals) * sum(stratum[1] for stratum in strata)
+    rows[:, 0, perfect_terminals] = 1 - totals[:, None]
+    birnbaum, if_perfect = rows[:, :2].mean(axis=0).clip(0, 1)
+
+    # Rounds agree exactly until a rare second failure is drawn, so their spread alone would be too narrow.
+    spread = np.hypot(_half_width(rows[:, 0]), _UNSEEN * rows[:, 2].max(axis=0) / rounds)
+    # Cuts that were not listed show only in unforced trials, and none is likelier than the threshold.
+    unlisted = _UNLISTED_PER_LISTED * len(cuts) * threshold if cuts or not threshold else math.inf
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        unseen = np.fmin(_UNSEEN / (plain_trials * rounds), unlisted / ranked_q)
+    unseen[perfect_terminals] = _UNSEEN / (rounds * share)
+    ended = "" if rounds == _ROUNDS else " The time limit ended the sampling."
+    return Sensitivity(
+        min(float(totals.mean()), 1.0),
+        birnbaum,
+        if_perfect,
+        (np.maximum(birnbaum - spread, 0), np.minimum(birnbaum + spread + unseen, 1)),
+        seed,
+        f"Estimated from {trials:,} trials around the {len(cuts):,} most probable cuts.{ended}",
+    )
+
+
+def _run_rounds(sampler: PivotSampler, seed: int) -> tuple[Floats, Floats]:
+    """Return the results of independent rounds: all of them, or at least two within the time limit."""
     rounds = []
     try:
         for number in range(_ROUNDS):
@@ -60,27 +85,16 @@ def estimated_sensitivity(
     except LimitError:
         if len(rounds) < 2:
             raise
-    count = len(rounds)
-    rows = np.array([sums for _, sums in rounds])
-    birnbaum, if_perfect, hits = rows.mean(axis=0)
-    scale = np.where(birnbaum > 0, birnbaum, 1)  # squares of tiny values would underflow
-    spread = stdtrit(count - 1, 0.975) * (rows[:, 0] / scale).std(axis=0, ddof=1) / math.sqrt(count)
-    # Rounds agree exactly until a rare second failure is drawn, so their spread alone would be too narrow.
-    spread = birnbaum * np.hypot(spread, _UNSEEN / np.maximum(hits * count, 1))
-    # Cuts that were not listed show only in unforced trials, and none is likelier than the threshold.
-    crowd = max(Counter(part for cut in cuts for part in cut).values(), default=math.inf if threshold else 0)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        unseen = np.fmin(_UNSEEN / (plain_trials * count), crowd * threshold / ranked_q)
-    trials = count * sum(stratum[1] for stratum in strata)
-    ended = "" if count == _ROUNDS else " The time limit ended the sampling."
-    return Sensitivity(
-        min(sum(total for total, _ in rounds) / count, 1.0),
-        np.minimum(birnbaum, 1),
-        np.minimum(if_perfect, 1),
-        (np.clip(birnbaum - spread, 0, 1), np.minimum(birnbaum + spread + unseen, 1)),
-        seed,
-        f"Estimated from {trials:,} trials around the {len(cuts):,} most probable cuts.{ended}",
-    )
+    return np.array([total for total, _ in rounds]), np.array([sums for _, sums in rounds])
+
+
+def _half_width(samples: Floats) -> Floats:
+    """Student's 95% interval for the mean of each column."""
+    from scipy.special import stdtrit
+
+    scale = np.maximum(abs(samples).max(axis=0), _SMALLEST_CHANCE)  # squares of tiny values would underflow
+    error: Floats = scale * (samples / scale).std(axis=0, ddof=1) / math.sqrt(len(samples))
+    return float(stdtrit(len(samples) - 1, 0.975)) * error
 
 
 def _likely_cuts(
@@ -90,7 +104,7 @@ def _likely_cuts(
     cuts: list[tuple[int, ...]] = []
     threshold = 1.0
     seconds = _LISTING_SHARE * budget.remaining
-    with contextlib.suppress(LimitError), Budget(seconds or 1e-9, budget.memory_limit) as own_budget:
+    with contextlib.suppress(LimitError), budget.part(seconds or 1e-9) as own_budget:
         listing = likeliest_first(question, q, own_budget)
         while len(cuts) < most and listing.effort < _LISTING_EFFORT and threshold > _SMALLEST_CHANCE:
             if not (found := listing.take(1)):
@@ -101,7 +115,7 @@ def _likely_cuts(
 
 
 def _strata(
-    cuts: list[tuple[int, ...]], q: Floats, ranked_q: Floats, asked: NDArray[np.bool_], share: int
+    cuts: list[tuple[int, ...]], q: Floats, ranked_q: Floats, sampled: NDArray[np.bool_], share: int
 ) -> tuple[list[Stratum], Floats]:
     """Return the strata, and by part how often a round has it down with nothing else forced.
 
@@ -115,7 +129,7 @@ def _strata(
     }
     trials[()] = share
     plain_trials = share * q
-    never = np.flatnonzero(asked & (q == 0)).tolist()
+    never = np.flatnonzero(sampled & (q == 0)).tolist()
     for part in never:
         plain_trials[part] = trials[part,] = max(trials.get((part,), 1), share // len(never))
     strata = []

@@ -16,24 +16,37 @@
 
 namespace reliacore {
 
-constexpr int LANES = 16;         // scenarios that go through a program together
-constexpr int TWOFOLD_LANES = 8;  // the same in double-double arithmetic
+constexpr int LANES = 8;  // scenarios that run together; with more, gradients fall out of the cache
 
-// Runs sums coded as: count, target, then `count` pairs of factors. A slot holds K vectors.
+// Runs `count` sums, each coded as its target and `length` pairs of factors. A slot holds K vectors.
+template <class Vector, size_t K>
+RELIACORE_INLINE const uint32_t* sum_run(const uint32_t* code, size_t count, size_t length, Vector* values) {
+    for (; count; --count, code += 1 + 2 * length) {
+        Vector sum[K];
+        const Vector *a = values + code[1] * K, *b = values + code[2] * K;
+        for (size_t k = 0; k < K; ++k) sum[k] = a[k] * b[k];
+        for (size_t term = 1; term < length; ++term) {
+            a = values + code[1 + 2 * term] * K, b = values + code[2 + 2 * term] * K;
+            for (size_t k = 0; k < K; ++k) sum[k] += a[k] * b[k];
+        }
+        Vector* target = values + code[0] * K;
+        for (size_t k = 0; k < K; ++k) target[k] = sum[k];
+    }
+    return code;
+}
+
+// A program is runs of equally long sums, each run headed by that length and its number of sums.
 template <class Vector, size_t K>
 RELIACORE_INLINE void sum_products(const uint32_t* code, const uint32_t* end, double* slots) {
     Vector* values = reinterpret_cast<Vector*>(slots);
     while (code != end) {
-        const uint32_t* next = code + 2 + 2 * code[0];
-        Vector* target = values + code[1] * K;
-        Vector sum[K];
-        const Vector *a = values + code[2] * K, *b = values + code[3] * K;
-        for (size_t k = 0; k < K; ++k) sum[k] = a[k] * b[k];
-        for (code += 4; code != next; code += 2) {
-            a = values + code[0] * K, b = values + code[1] * K;
-            for (size_t k = 0; k < K; ++k) sum[k] += a[k] * b[k];
+        switch (code[0]) {  // the common lengths are unrolled
+        case 1: code = sum_run<Vector, K>(code + 2, code[1], 1, values); break;
+        case 2: code = sum_run<Vector, K>(code + 2, code[1], 2, values); break;
+        case 3: code = sum_run<Vector, K>(code + 2, code[1], 3, values); break;
+        case 4: code = sum_run<Vector, K>(code + 2, code[1], 4, values); break;
+        default: code = sum_run<Vector, K>(code + 2, code[1], code[0], values);
         }
-        for (size_t k = 0; k < K; ++k) target[k] = sum[k];
     }
 }
 
@@ -82,7 +95,7 @@ RELIACORE_INLINE void sweep_terms(const int* first, const int* end, double* valu
 template <bool FUSED>
 RELIACORE_INLINE void sweep_lanes(const int* first, const int* end, double* values, double* adjoints, int width) {
     if (width == 1) return sweep_terms<1, FUSED>(first, end, values, adjoints);
-    sweep_terms<TWOFOLD_LANES, FUSED>(first, end, values, adjoints);
+    sweep_terms<LANES, FUSED>(first, end, values, adjoints);
 }
 
 #if defined(__GNUC__)
@@ -107,7 +120,7 @@ __attribute__((target("avx2,fma"))) inline void twofold_avx2(
 }
 __attribute__((target("avx512f,fma"))) inline void twofold_avx512(
     const int* first, const int* end, double* values, double* adjoints) {
-    sweep_terms<TWOFOLD_LANES, true>(first, end, values, adjoints);
+    sweep_terms<LANES, true>(first, end, values, adjoints);
 }
 #endif
 
@@ -129,7 +142,7 @@ inline void run_sums(const uint32_t* code, const uint32_t* end, double* slots, i
     sum_products<Narrow, LANES * sizeof(double) / sizeof(Narrow)>(code, end, slots);
 }
 
-// `width` is 1 or TWOFOLD_LANES.
+// `width` is 1 or LANES.
 inline void run_twofold(const int* first, const int* end, double* values, double* adjoints, int width, int level) {
 #if defined(RELIACORE_X86_VECTORS)
     if (level == 2 && width > 1) return twofold_avx512(first, end, values, adjoints);

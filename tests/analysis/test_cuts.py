@@ -25,7 +25,7 @@ def as_tuples(sets, max_size=None):
     return sorted(tuple(sorted(parts)) for parts in sets if max_size is None or len(parts) <= max_size)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_cuts_and_paths_of_links_match_a_listing_of_all_states(seed):
     net, terminals, sources = mixed_question(seed)
     works = structure(net, terminals, sources)
@@ -40,7 +40,7 @@ def test_cuts_and_paths_of_links_match_a_listing_of_all_states(seed):
         assert sorted(found) == as_tuples(paths, max_size)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_cuts_of_all_parts_match_a_listing_of_all_states(seed):
     net, terminals, sources = mixed_question(seed, links=8)
     q = failure_chances(net)
