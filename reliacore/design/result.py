@@ -13,8 +13,8 @@ class Design:
 
     Attributes
     ----------
-    links, cost
-        The links to build as ``(u, v)`` pairs, and their total cost. Existing links count in neither.
+    links, link_costs, cost
+        The links to build as ``(u, v)`` pairs, the cost of each, and their total.
     reliability, unreliability
         R and Q of `network` from the exact engine, each with full relative precision.
     optimal
@@ -31,6 +31,7 @@ class Design:
     """
 
     links: tuple[tuple[Hashable, Hashable], ...]
+    link_costs: tuple[float, ...]
     cost: float
     reliability: float
     unreliability: float
@@ -45,7 +46,7 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """Return every field but `network`. ``json.dumps`` accepts them if it accepts the node names."""
         values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "network"}
-        return {**values, "links": [list(link) for link in self.links]}
+        return {**values, "links": [list(link) for link in self.links], "link_costs": list(self.link_costs)}
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
@@ -63,8 +64,9 @@ class Design:
 
     def __repr__(self) -> str:
         return (
-            f"<Design: {len(self.links)} links, cost={self.cost:.12g}, unreliability={self.unreliability:.6g}, "
-            f"optimal={self.optimal}, lower_bound={self.lower_bound:.12g}>"
+            f"<Design: {len(self.links)} links, cost={self.cost:.12g}, "
+            f"unreliability={self.unreliability:.6g}, optimal={self.optimal}, "
+            f"lower_bound={self.lower_bound:.12g}>"
         )
 
     def __str__(self) -> str:

@@ -1,0 +1,11 @@
+from reliacore._core.budget import Budget
+from reliacore.design._topology import Candidates, Goal
+
+class Prover:
+    work: float
+    nodes: int
+    def __init__(
+        self, candidates: Candidates, goal: Goal, budget: Budget, fewest_links: int, grain: float
+    ) -> None: ...
+    def relax(self, most_price: float, work: float) -> float: ...
+    def search(self, most_price: float, work: float) -> bool: ...

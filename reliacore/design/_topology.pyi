@@ -1,0 +1,27 @@
+from reliacore._core.arrays import Floats
+from reliacore._core.budget import Budget
+from reliacore.network.question import Question
+
+class Candidates:
+    def __init__(self, question: Question, costs: Floats, existing: int) -> None: ...
+
+class Goal:
+    maximize: bool
+    cost_limit: float
+    link_limit: int
+    found: bool
+    cost: float
+    links: list[int]
+    reached: tuple[float, float]
+    allowed_risk: float
+    def __init__(
+        self,
+        target: tuple[float, float],
+        maximize: bool = ...,
+        cost_limit: float = ...,
+        link_limit: int = ...,
+    ) -> None: ...
+    def merge(self, other: Goal) -> None: ...
+
+def evaluate_all(candidates: Candidates, budget: Budget, most_work: float) -> tuple[float, float] | None: ...
+def least_risk(candidates: Candidates, budget: Budget, negligible: float) -> float: ...

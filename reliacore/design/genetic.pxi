@@ -1,0 +1,197 @@
+# The genetic algorithm of Kim, Lee and Gen. A chromosome is the Prüfer number of a spanning tree, and
+# its fitness is 1 / cost of the network that the tree is repaired to.
+
+cdef size_t POPULATION = 20
+cdef double CROSSOVER_RATE = 0.9
+cdef double MUTATION_RATE = 0.1
+cdef size_t REPAIRS_REMEMBERED = 1 << 14
+
+
+cdef int decode_pruefer(const node_t* genes, node_t count, vector[node_t]& parent) except -1 nogil:
+    """Give every node but the last its neighbour on the way to the last."""
+    cdef vector[int] children
+    cdef node_t index, leaf, lowest = 0
+    children.resize(count)
+    parent.resize(count - 1)
+    for index in range(count - 2):
+        children[genes[index]] += 1
+    while children[lowest]:
+        lowest += 1
+    leaf = lowest
+    for index in range(count - 2):
+        parent[leaf] = genes[index]
+        children[genes[index]] -= 1
+        leaf = genes[index]
+        if children[leaf] or leaf > lowest:
+            lowest += 1
+            while children[lowest]:
+                lowest += 1
+            leaf = lowest
+    parent[leaf] = count - 1
+    return 0
+
+
+def pruefer_tree(vector[node_t] genes):
+    """Return the links of the tree with this Prüfer number. Nodes count from 0."""
+    cdef vector[node_t] parent
+    decode_pruefer(genes.data(), <node_t>genes.size() + 2, parent)
+    return list(enumerate(parent))
+
+
+@cython.final
+cdef class Evolution(Builder):
+    cdef Random random
+    cdef vector[vector[node_t]] pool  # the population, then its offspring
+    cdef vector[double] costs  # of those that were judged
+    cdef vector[node_t] parent
+    cdef vector[link_t] tree
+    cdef vector[pair[word_t, double]] known_repairs
+    cdef Evaluator verifier
+    cdef readonly count_t evaluations
+
+    def run(self, word_t seed, count_t evaluations, double most_work, bint backtracking):
+        """Judge so many chromosomes, or fewer if `most_work` is used up first."""
+        cdef size_t member
+        self.random = random_stream(seed, 0)
+        self.verifier = self.evaluator
+        if backtracking:
+            self.evaluator = Evaluator(self.candidates, self.budget, True)
+        with nogil:
+            self.known_repairs.resize(REPAIRS_REMEMBERED, pair[word_t, double](0, -1))
+            self.pool.resize(POPULATION)
+            for member in range(POPULATION):
+                for _ in range(self.candidates.graph.node_count - 2):
+                    self.pool[member].push_back(random_below(&self.random, self.candidates.graph.node_count))
+            while self.evaluations < evaluations and self.estimator.work + self.evaluator.work < most_work:
+                self.budget.fraction = <double>self.evaluations / evaluations
+                self.budget.poll()
+                if self.costs.size() == self.pool.size():
+                    self.select()
+                    self.breed()
+                else:
+                    self.costs.push_back(self.repaired_cost(self.pool[self.costs.size()]))
+                    self.evaluations += 1
+
+    cdef int breed(self) except -1 nogil:
+        """Uniform crossover and swap mutation."""
+        cdef size_t member, gene, other, genes = self.pool[0].size()
+        cdef vector[node_t] child, sibling
+        for member in range(0, POPULATION, 2):
+            if random_unit(&self.random) < CROSSOVER_RATE:
+                child, sibling = self.pool[member], self.pool[member + 1]
+                for gene in range(genes):
+                    if random_below(&self.random, 2):
+                        child[gene], sibling[gene] = sibling[gene], child[gene]
+                self.pool.push_back(child)
+                self.pool.push_back(sibling)
+        for member in range(POPULATION):
+            if genes > 1 and random_unit(&self.random) < MUTATION_RATE:
+                child = self.pool[member]
+                gene = random_below(&self.random, <unsigned int>genes)
+                other = (gene + 1 + random_below(&self.random, <unsigned int>genes - 1)) % genes
+                child[gene], child[other] = child[other], child[gene]
+                self.pool.push_back(child)
+        return 0
+
+    cdef int select(self) except -1 nogil:
+        """Spin the roulette wheel over parents and offspring, and keep a place for the best."""
+        cdef vector[double] wheel, costs
+        cdef vector[vector[node_t]] chosen
+        cdef size_t member, best = 0
+        cdef double spin, total = 0
+        cdef bint has_best = False
+        for member in range(self.costs.size()):
+            total += 1 / (self.costs[member] + 1e-100)
+            wheel.push_back(total)
+            if self.costs[member] < self.costs[best]:
+                best = member
+        for _ in range(POPULATION):
+            spin = total * random_unit(&self.random)
+            member = 0
+            while member + 1 < wheel.size() and wheel[member] <= spin:
+                member += 1
+            has_best |= member == best
+            chosen.push_back(self.pool[member])
+            costs.push_back(self.costs[member])
+        if not has_best:
+            member = random_below(&self.random, <unsigned int>POPULATION)
+            chosen[member], costs[member] = self.pool[best], self.costs[best]
+        self.pool.swap(chosen)
+        self.costs.swap(costs)
+        return 0
+
+    cdef double repaired_cost(self, const vector[node_t]& genes) except -1 nogil:
+        cdef Chance chance
+        self.plant(genes)
+        self.join_terminals()
+        self.trim_all()
+        if self.estimator.estimate(self.topology) > self.link_risk(self.goal.risk()):
+            self.repair_degrees()
+            self.trim_all()
+        cdef pair[word_t, double]* known = &self.known_repairs[self.topology.key % REPAIRS_REMEMBERED]
+        if known.first == self.topology.key and known.second >= 0:
+            return known.second
+        known.first = self.topology.key
+        self.reach_target(&chance)
+        known.second = max(self.topology.cost, 0.0) if at_least(chance, self.goal.target) else INFINITY
+        if known.second < self.goal.cost:
+            self.verifier.evaluate(self.topology, INFINITY, &chance)
+            self.goal.offer(self.topology, chance)
+        return known.second
+
+    cdef int plant(self, const vector[node_t]& genes) except -1 nogil:
+        """Build those links of the tree that are on offer and do not exist yet."""
+        cdef node_t node
+        cdef link_t link
+        self.tree.clear()
+        self.topology.assign(self.tree)
+        decode_pruefer(genes.const_data(), self.candidates.graph.node_count, self.parent)
+        for node in range(<node_t>self.parent.size()):
+            link = self.missing_between(node, self.parent[node])
+            if link >= 0:
+                self.topology.toggle(link)
+        return 0
+
+    cdef link_t missing_between(self, node_t node, node_t other) noexcept nogil:
+        cdef link_t link
+        for link in self.topology.at[node]:
+            if far_end(self.candidates.graph, link, node) == other:
+                return -1
+        return self.topology.unused_between(node, other)
+
+    cdef int trim_all(self) except -1 nogil:
+        cdef node_t first, node
+        cdef link_t link
+        for first in range(0 if self.candidates.all_terminal else self.candidates.graph.node_count):
+            node = first
+            while self.topology.dangling(node) >= 0:
+                link = self.topology.dangling(node)
+                self.topology.toggle(link)
+                node = far_end(self.candidates.graph, link, node)
+        return 0
+
+    cdef int repair_degrees(self) except -1 nogil:
+        """Give each leaf its cheapest missing link, and take the dearest from nodes of degree over 2."""
+        cdef Lists* offers = &self.candidates.offers
+        cdef node_t node
+        cdef link_t link, dearest
+        cdef int offer
+        for node in self.candidates.terminals:
+            for offer in range(offers.start[node], offers.start[node + 1]):
+                if self.topology.at[node].size() > 1:
+                    break
+                if self.is_unused(offers.items[offer]):
+                    self.topology.toggle(offers.items[offer])
+        for node in range(self.candidates.graph.node_count):
+            while self.topology.at[node].size() > 2:
+                dearest = self.topology.at[node][0]
+                for link in self.topology.at[node]:
+                    if self.candidates.cost[link] > self.candidates.cost[dearest]:
+                        dearest = link
+                if dearest < self.candidates.existing:
+                    break
+                self.topology.toggle(dearest)
+                if self.estimator.estimate(self.topology) == INFINITY:
+                    self.topology.toggle(dearest)
+                    break
+        return 0

@@ -1,0 +1,44 @@
+"""How many links a network needs, at the least, to connect all its nodes reliably."""
+
+import math
+from collections.abc import Callable
+
+
+def fewest_links(nodes: int, q: float, allowed_risk: float) -> int:
+    """No network with fewer links has -log R within `allowed_risk`, if each fails with `q` or more."""
+    if nodes < 3 or not 0 < q < 1 or -(nodes - 1) * math.log1p(-q) <= allowed_risk:
+        return nodes - 1
+    extra = 0
+    while 2 * extra < nodes and least_risk(nodes, extra, q) > allowed_risk:
+        extra += 1
+    return nodes + extra
+
+
+def least_risk(nodes: int, extra: int, q: float) -> float:
+    """A lower bound on -log R of any network with `extra` more links than nodes.
+
+    A bridge does worse than one more node on a cycle, so the network is a ring, or junctions joined by
+    chains. Each chain, and each junction but one, must be reached from outside by arcs of its own, so
+    their risks add up. They are least where nodes and links are shared out evenly.
+    """
+
+    def chain(inner_nodes: int) -> float:
+        return -inner_nodes * math.log1p(-q) * (1 - 1e-14) - math.log1p(inner_nodes * q)
+
+    def junction(degree: int) -> float:
+        return -math.log1p(-(q**degree))
+
+    if extra == 0:
+        return chain(nodes - 1)
+    return min(
+        _evenly(chain, nodes - junctions, extra + junctions)
+        + _evenly(junction, 2 * (extra + junctions) - 3, junctions - 1)
+        for junctions in range(1, min(2 * extra, nodes) + 1)
+    )
+
+
+def _evenly(risk: Callable[[int], float], total: int, parts: int) -> float:
+    if not parts:
+        return 0.0
+    share, larger = divmod(total, parts)
+    return (parts - larger) * risk(share) + larger * risk(share + 1)

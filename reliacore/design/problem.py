@@ -1,0 +1,249 @@
+"""Turns the arguments of a design problem into existing links, candidate links and their costs."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliacore._core.arrays import Floats, Indices
+from reliacore._core.errors import InputError
+from reliacore.design._topology import Candidates
+from reliacore.design.matrix import as_number, triangle
+from reliacore.network.model import Network, with_chances
+from reliacore.network.names import node_number
+from reliacore.network.probabilities import Probabilities, resolve
+from reliacore.network.question import Nodes, Question, lower
+
+_MOST_COST = 1e150  # sums and products of costs must stay finite
+_PERFECT_NODE = Probabilities(*np.array([[1.0], [0.0], [math.inf], [0.0]]))
+
+
+class Links(NamedTuple):
+    """Links between numbered nodes."""
+
+    tails: Indices
+    heads: Indices
+    costs: Floats
+    chances: Probabilities
+
+    def take(self, which: Any) -> "Links":
+        chances = Probabilities(*(None if it is None else it[which] for it in self.chances))  # type: ignore[arg-type]
+        return Links(self.tails[which], self.heads[which], self.costs[which], chances)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`base` has every node and the existing links. `question` and `candidates` have `offers` after those."""
+
+    base: Network
+    terminals: list[Hashable]
+    offers: Links
+    question: Question
+    candidates: Candidates
+
+    def network(self, chosen: Sequence[int]) -> Network:
+        """The existing links, and the chosen ones by their numbers in `question`."""
+        base = self.base
+        new = self.offers.take(np.array(chosen, dtype=np.intp) - len(base.links))
+        names = base.link_names and (*base.link_names, *(f"new {n + 1}" for n in range(len(chosen))))
+        chances = _joined(base._link_chances, new.chances)
+        return _rebuilt(base, base.nodes, [*base.links, *_pairs(base.nodes, new)], chances, names or None)
+
+
+def design_problem(
+    costs: Any, chances: Mapping[str, Any], existing: Any, terminals: Nodes, nodes: Iterable[Hashable] | None
+) -> Problem:
+    """Check the arguments that all design functions share. `chances` has p, q, mtbf and mttr."""
+    if isinstance(costs, Mapping):
+        costs = [(*pair, cost) if isinstance(pair, tuple) else (pair, cost) for pair, cost in costs.items()]
+    if isinstance(costs, str | bytes) or not hasattr(costs, "__iter__") or hasattr(costs, "adjacency"):
+        raise InputError(f"costs must be a matrix or a list of (u, v, cost), not a {type(costs).__name__}")
+    if not hasattr(costs, "shape"):
+        costs = list(costs)
+    if isinstance(existing, Network) and existing.directed:
+        raise InputError("existing is a directed network, but designs are undirected")
+    built = [] if existing is None or isinstance(existing, Network) else _existing_links(existing)
+    known = existing.nodes if isinstance(existing, Network) else [end for link in built for end in link[:2]]
+    is_matrix = _is_matrix(costs)
+    if is_matrix:
+        index, offers = _from_matrix(costs, chances, nodes, existing)
+    else:
+        index, offers = _from_list(costs, chances, nodes, known)
+    for node in known:
+        node_number(index, node, "existing:")
+    if isinstance(existing, Network):
+        base = _rebuilt(existing, tuple(index), existing.links, existing._link_chances, existing.link_names)
+    else:
+        base, offers = _take_existing(built, index, offers, chances)
+    useful = (offers.costs < math.inf) & (offers.chances.p > 0) & (offers.tails != offers.heads)
+    if is_matrix:
+        useful &= ~np.isin(_pair_keys(offers.tails, offers.heads), _pair_keys(base._tails, base._heads))
+    offers = offers.take(useful)
+    if offers.costs.max(initial=0) > _MOST_COST:
+        raise InputError(f"a cost of {offers.costs.max():g} is too large. An infinite one forbids a link")
+
+    question = lower(base, terminals)
+    question = question._replace(
+        tails=np.concatenate([question.tails, offers.tails]),
+        heads=np.concatenate([question.heads, offers.heads]),
+        link_p=np.concatenate([question.link_p, offers.chances.p]),
+        link_q=np.concatenate([question.link_q, offers.chances.q]),
+    )
+    all_costs = np.concatenate([np.zeros(len(base.links)), offers.costs])
+    named = [base.nodes[node] for node in np.flatnonzero(question.terminal)]
+    return Problem(base, named, offers, question, Candidates(question, all_costs, len(base.links)))
+
+
+def _is_matrix(costs: Any) -> bool:
+    """Tuples are links, unless they make a square with an empty diagonal. So are lists with names."""
+    if not isinstance(costs, list):
+        return True
+    if not all(isinstance(row, tuple | list) for row in costs):
+        return not any(isinstance(row, tuple) for row in costs)
+    if all(len(row) == len(costs) and row[number] in (0, None, math.inf) for number, row in enumerate(costs)):
+        return bool(costs)
+    return not any(isinstance(row, tuple) or (row and isinstance(row[0], str | tuple)) for row in costs)
+
+
+def _from_matrix(
+    costs: Any, chances: Mapping[str, Any], nodes: Iterable[Hashable] | None, existing: Any
+) -> tuple[dict[Hashable, int], Links]:
+    size, values, _ = triangle(costs, "costs")
+    if nodes is None:
+        nodes = getattr(costs, "columns", None)
+    if nodes is None and isinstance(existing, Network) and len(existing.nodes) == size:
+        nodes = existing.nodes
+        if nodes != tuple(range(size)) and set(nodes) == set(range(size)):
+            raise InputError(
+                "the rows of costs could follow the node numbers or the order of existing.nodes: give nodes="
+            )
+    index = Network([], nodes=range(size) if nodes is None else nodes)._index
+    if len(index) != size:
+        raise InputError(f"nodes has {len(index)} names, but costs has {size} rows")
+    tails, heads = (ends.astype(np.int32) for ends in np.triu_indices(size, 1))
+    per_pair = {}
+    for name, value in chances.items():
+        per_pair[name] = value
+        if (
+            hasattr(value, "__iter__")
+            and not isinstance(value, str | bytes)
+            and getattr(value, "shape", None) != ()
+        ):
+            found = triangle(value, name, most=1.0 if name in "pq" else math.inf)
+            if found.size != size:
+                raise InputError(f"{name} has {found.size} rows, but costs has {size}")
+            per_pair[name] = found.given.tolist() if found.given.dtype == object else found.values
+    return index, Links(tails, heads, values, _resolved(tuple(index), tails, heads, per_pair))
+
+
+def _from_list(
+    links: list[Any], chances: Mapping[str, Any], nodes: Iterable[Hashable] | None, known: Sequence[Hashable]
+) -> tuple[dict[Hashable, int], Links]:
+    costs = np.empty(len(links))
+    for number, link in enumerate(links):
+        if not isinstance(link, tuple | list) or len(link) not in (3, 4) or len(link) != len(links[0]):
+            raise InputError(
+                f"candidate {number} is {link!r}: all must be (u, v, cost), or all (u, v, cost, p)"
+            )
+        cost = as_number(link[2])
+        if cost is None or not cost >= 0:
+            raise InputError(
+                f"candidate {number} ({link[0]!r} - {link[1]!r}): the cost must be 0 or more, not {link[2]!r}"
+            )
+        costs[number] = cost + 0.0
+    if links and len(links[0]) == 4:
+        if any(value is not None for value in chances.values()):
+            raise InputError("candidates are (u, v, cost, p), so p, q, mtbf and mttr cannot be given too")
+        chances = {**chances, "p": [link[3] for link in links]}
+    loops = [(node, node) for node in known] if nodes is None else []  # only to number these nodes first
+    shape = Network([*loops, *(link[:2] for link in links)], p=1.0, nodes=nodes)
+    tails, heads = shape._tails[len(loops) :], shape._heads[len(loops) :]
+    return shape._index, Links(tails, heads, costs, _resolved(shape.nodes, tails, heads, chances))
+
+
+def _resolved(
+    nodes: Sequence[Hashable], tails: Indices, heads: Indices, chances: Mapping[str, Any]
+) -> Probabilities:
+    def describe(link: int) -> str:
+        return f"candidate {nodes[tails[link]]!r} - {nodes[heads[link]]!r}"
+
+    found = resolve(len(tails), describe, **chances)
+    if found is None and len(tails):
+        raise InputError("the candidate links have no probability: give p, q, or mtbf with mttr")
+    return found or Probabilities(np.empty(0), np.empty(0))
+
+
+def _existing_links(existing: Any) -> list[Sequence[Any]]:
+    if (
+        isinstance(existing, str | bytes)
+        or not hasattr(existing, "__iter__")
+        or hasattr(existing, "adjacency")
+    ):
+        raise InputError(f"existing must be a Network or a list of links, not a {type(existing).__name__}")
+    links = existing.tolist() if isinstance(existing, np.ndarray) else list(existing)
+    for number, link in enumerate(links):
+        if not isinstance(link, tuple | list) or len(link) not in (2, 3):
+            raise InputError(f"existing link {number} must be (u, v) or (u, v, p), not {link!r}")
+    return links
+
+
+def _take_existing(
+    built: list[Sequence[Any]], index: dict[Hashable, int], offers: Links, chances: Mapping[str, Any]
+) -> tuple[Network, Links]:
+    """A pair (u, v) says that a candidate exists already, and takes its probability."""
+    shape = Network([link[:2] for link in built], p=1.0, nodes=list(index))
+    keys = _pair_keys(offers.tails, offers.heads)
+    remaining = np.ones(len(keys), dtype=bool)
+    parts = [shape._link_chances] if not built else []
+    for number, key in enumerate(_pair_keys(shape._tails, shape._heads)):
+        name = f"existing {shape._describe_link(number)}"
+        if len(built[number]) == 3:
+            found = resolve(1, lambda _: name, [built[number][2]], None, None, None)  # noqa: B023
+        elif (same := np.flatnonzero(remaining & (keys == key))[:1]).size:
+            remaining[same] = False
+            found = offers.take(same).chances
+        elif not any(hasattr(value, "__iter__") for value in chances.values()):
+            found = resolve(1, lambda _: name, **chances)  # noqa: B023
+        else:
+            found = None
+        if found is None:
+            raise InputError(f"{name} is no candidate, so it has no probability: give it as (u, v, p)")
+        parts.append(found)
+    return with_chances(shape, links=_joined(*parts)), offers.take(remaining)
+
+
+def _pair_keys(tails: Indices, heads: Indices) -> Any:
+    return np.minimum(tails, heads).astype(np.int64) << 32 | np.maximum(tails, heads)
+
+
+def _pairs(nodes: Sequence[Hashable], links: Links) -> list[tuple[Hashable, Hashable]]:
+    return [(nodes[u], nodes[v]) for u, v in zip(links.tails.tolist(), links.heads.tolist(), strict=True)]
+
+
+def _joined(*parts: Probabilities) -> Probabilities:
+    p, q = np.concatenate([part.p for part in parts]), np.concatenate([part.q for part in parts])
+    if all(part.mtbf is None for part in parts):
+        return Probabilities(p, q)
+    times = [part[2:] if part.mtbf is not None else np.full((2, len(part.p)), np.nan) for part in parts]
+    return Probabilities(p, q, *np.concatenate(times, axis=1))  # type: ignore[arg-type]
+
+
+def _rebuilt(
+    old: Network,
+    nodes: Sequence[Hashable],
+    links: Sequence[Sequence[Hashable]],
+    chances: Probabilities,
+    link_names: Sequence[str] | None,
+) -> Network:
+    """A network with other links, and perhaps more nodes, that keeps all else of `old`."""
+    shape = Network(
+        links, p=1.0, nodes=nodes, risk_groups=old.risk_groups, link_names=link_names, positions=old.positions
+    )
+    order = [old._index.get(node, -1) for node in nodes]
+    node_chances = [
+        None if values is None else np.concatenate([values, perfect])[order]
+        for values, perfect in zip(old._node_chances, _PERFECT_NODE, strict=True)
+    ]
+    return with_chances(shape, links=chances, nodes=Probabilities(*node_chances))  # type: ignore[arg-type]

@@ -1,0 +1,106 @@
+"""Raises a true lower bound until it meets the best design, or the work runs out."""
+
+import math
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.budget import Budget
+from reliacore.design._proof import Prover
+from reliacore.design._topology import Goal
+from reliacore.design.link_count import fewest_links
+from reliacore.design.problem import Problem
+
+TOLERANCE = 1e-9  # costs that differ by a smaller share count as equal
+
+_MOST_TABLEAU_BYTES = 400e6
+_ROOT_WORK = 5e9
+_GROWTH = 6  # of the work, from one search to the next
+
+
+class Proof:
+    """Searches below a price that rises in steps. Each search that finds nothing raises `bound`.
+
+    The work grows so fast with the price that the earlier searches add little to the last.
+    """
+
+    def __init__(self, problem: Problem, goal: Goal, budget: Budget) -> None:
+        self.bound = 0.0  # no design that meets the target costs less, unless the goal's own does
+        self.complete = False
+        self._problem, self._goal, self._budget = problem, goal, budget
+        self._prover: Prover | None = None
+        self._grain = common_divisor(problem.offers.costs)
+        self._step = self._last_work = 0.0
+
+    @property
+    def fits(self) -> bool:
+        """Whether the linear program is small enough."""
+        nodes = len(self._problem.base.nodes)
+        size = 8 * (3 * nodes + 10) * (len(self._problem.offers.costs) + 4 * nodes)
+        return size < 1e6 or size < min(_MOST_TABLEAU_BYTES, self._budget.memory_limit / 2)
+
+    def advance(self, work: float) -> None:
+        """Solve the linear program, if that is still to do, and search for about this much work."""
+        goal = self._goal
+        self.complete |= goal.found and (goal.reached[1] == 0 if goal.maximize else goal.cost <= self.bound)
+        if self.complete or not self.fits:
+            return
+        if not goal.maximize:
+            self._close_gap(work)
+        elif work:
+            price = goal.cost_limit
+            if price == math.inf:
+                price = min(goal.link_limit, len(self._problem.offers.costs))
+            prover = self._new_prover(0.0)
+            self.complete = prover.relax(price, _ROOT_WORK) > price or prover.search(price, work)
+
+    def _close_gap(self, work: float) -> None:
+        goal, slack = self._goal, TOLERANCE * self._goal.cost
+        if self._grain < 4 * slack:
+            self._grain = 0.0
+        saving = max(self._grain - slack, slack)
+        if self._prover is None:
+            self._prover = self._new_prover(saving)
+            self._raise_bound(self._prover.relax(goal.cost - saving, _ROOT_WORK) * (1 - 1e-12))
+        prover, first_bound = self._prover, self.bound
+        self._step = self._step or (goal.cost - self.bound) / 5
+        end = prover.work + work
+        while not self.complete and prover.work + self._last_work < end:
+            price = min(self.bound + self._step + self._grain / 2, goal.cost - saving)
+            if price + self._step / 2 > goal.cost - saving:
+                price = goal.cost - saving
+            before = prover.work
+            if not prover.search(price, end - before):
+                return
+            self.complete = price >= goal.cost - saving
+            self._raise_bound(price * (1 - 1e-12))
+            growth = (prover.work - before) / max(self._last_work, 1e6)
+            self._step *= min(max(math.log(_GROWTH) / math.log(max(growth, 1.01)), 0.5), 1.5)
+            self._last_work = prover.work - before
+            if work == math.inf and not self.complete:
+                self._budget.advance((self.bound - first_bound) / (goal.cost - first_bound))
+
+    def _raise_bound(self, price: float) -> None:
+        price = min(price, self._goal.cost)
+        if self._grain:
+            price = math.ceil(price / self._grain) * self._grain
+        self.bound = max(self.bound, min(price, self._goal.cost))
+        self.complete |= self.bound >= self._goal.cost * (1 - TOLERANCE)
+
+    def _new_prover(self, saving: float) -> Prover:
+        problem, fewest = self._problem, 0
+        if len(problem.terminals) == len(problem.base.nodes):
+            q = float(problem.question.link_q.min(initial=1.0))
+            fewest = fewest_links(len(problem.terminals), q, self._goal.allowed_risk * (1 + TOLERANCE))
+        fewest = max(fewest - len(problem.base.links), 0)
+        return Prover(problem.candidates, self._goal, self._budget, fewest, saving)
+
+
+def common_divisor(costs: Floats) -> float:
+    """The greatest short decimal of which every cost is a multiple, or 0 if there is none."""
+    for digits in range(7):
+        scaled = costs * 10.0**digits
+        whole = np.rint(scaled)
+        if whole.max(initial=0) < 2**53 and (abs(scaled - whole) <= 1e-14 * whole).all():
+            return int(np.gcd.reduce(whole.astype(np.int64), initial=0)) / 10.0**digits
+    return 0.0
