@@ -108,7 +108,7 @@ def _checked(number: int, question: Network | Sequence[Any]) -> _Asked:
             f"question {number} must be a Network, (network, terminals) or (network, terminals, sources), "
             f"not {question!r}"
         )
-    network, terminals, sources = (*parts, None, None)[:3]
+    network, (terminals, sources) = parts[0], (*parts[1:], None, None)[:2]
     try:
         flat = lower(network, terminals, sources)
     except InputError as error:

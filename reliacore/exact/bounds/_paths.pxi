@@ -8,6 +8,7 @@ cdef enum:
     INSIDE = 1  # of a node, and of a risk group that has failed
     OUTSIDE = 2  # of a node, and of a risk group that works
     IS_CUT = -1  # in place of an item to branch on
+    WORTH_A_CLOCK = 64  # paths and visited nodes
 
 cdef double PERFECT_STRENGTH = 1e4  # beyond -log of the smallest double
 
@@ -297,7 +298,7 @@ cdef int judge_case(Paths& s, Budget budget, Verdict* verdict) except -1 nogil:
     find_border(s)
     s.paths.size = s.path_arcs.size = 0
     while add_shortest_paths(s, &budget.ledger):
-        if s.paths.size > 32 and budget.stopped():  # fewer paths give a bound too
+        if s.paths.size + s.queue.size() > WORTH_A_CLOCK and budget.stopped():  # fewer paths give a bound too
             break
     verdict.branch = list_ways(s, &budget.ledger)
 

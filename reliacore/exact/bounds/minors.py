@@ -46,7 +46,7 @@ def thinned(block: Question, budget: Budget) -> Iterator[Question]:
     for routes in range(1, _MOST_ROUTES):
         budget.check()
         graph = _matrix(block, tails, heads, lengths + remoteness[tails] + remoteness[heads])
-        parents = dijkstra(graph, directed=block.directed, indices=root, return_predecessors=True)[1]
+        parents = dijkstra(graph, directed=block.directed, indices=[root], return_predecessors=True)[1][0]
         on_route = _ancestors(parents.tolist(), np.flatnonzero(block.terminal).tolist())
         used = (on_route[heads] & (parents[heads] == tails)) | (on_route[tails] & (parents[tails] == heads))
         lengths[used] *= _CONGESTION
