@@ -57,7 +57,7 @@ def checked_links(
         except TypeError:
             raise InputError(f"{place}: the name of a node must be hashable") from None
         amounts = [checked_amount(f"{place}: a {quantity}", level) for level in levels]
-        checked.append(LevelLink(*ends, amounts, checked_row(place, levels.values())))
+        checked.append(LevelLink(*ends, amounts, checked_row(place, list(levels.values()))))
     if not checked:
         raise InputError("links is empty")
     ends = node_number(index, source, "source"), node_number(index, sink, "sink")
@@ -68,6 +68,8 @@ def checked_links(
 
 def checked_amount(name: str, value: Any) -> Amount:
     """Return a number of 0 or more, infinity included. It is a float only if it may have been rounded."""
+    if type(value) is int and 0 <= value <= LARGEST_INTEGER:
+        return value
     number = real_number(value)
     if not number >= 0:
         raise InputError(f"{name} must be a number of 0 or more, not {value!r}")
@@ -96,7 +98,8 @@ def in_integers(network: LevelNetwork, ceiling: Amount) -> tuple[LevelNetwork, i
         scale = LARGEST_INTEGER / exact[ceiling]
     scaled = {amount: min(math.ceil(value * scale), LARGEST_INTEGER) for amount, value in exact.items()}
     links = [
-        link._replace(levels=[scaled[min(level, ceiling)] for level in link.levels]) for link in network.links
+        LevelLink(tail, head, [scaled[min(level, ceiling)] for level in levels], chances)
+        for tail, head, levels, chances in network.links
     ]
     return network._replace(links=links), scaled[ceiling], scale
 

@@ -49,6 +49,8 @@ def checked_row(place: str, row: Any) -> list[float]:
 
 def is_sequence(items: Any) -> bool:
     """Whether `items` can be listed in an order that the caller chose."""
+    if type(items) in (list, tuple):
+        return True
     if isinstance(items, np.ndarray):
         return items.ndim > 0
     return isinstance(items, Iterable) and not isinstance(items, str | bytes | Mapping | set | frozenset)
