@@ -128,7 +128,7 @@ def test_birth_and_death(benchmark, target):
 def test_embedded_power_step(benchmark, target):
     rates = cluster(STATIONS)[0]
     chain = markov.Chain(rates)
-    tol = 1e-6
+    tol = 1e-9
     ours = benchmark.pedantic(markov.stationary, (chain, "embedded_power", tol), rounds=3)
     first_steps = markov.stationary(chain, "embedded_power", 0.9).iterations
     setup = best_seconds(lambda: markov.stationary(chain, "embedded_power", 0.9))

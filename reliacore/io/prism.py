@@ -1,4 +1,4 @@
-"""PRISM's explicit files: transitions in ``.tra``, one to a line or one row to a line, and labels in ``.lab``."""
+"""PRISM's explicit files: transitions in ``.tra``, plain or by rows, and labels in ``.lab``."""
 
 import re
 

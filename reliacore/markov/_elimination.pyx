@@ -110,7 +110,7 @@ cdef class Elimination:
         cdef const int* members = self.plan.members.data + front.first
         cdef int* places = self.places.data
         cdef count_t size = front.pivots + front.border, row, column
-        cdef int entry, place, child = self.first_child.data[index]
+        cdef int entry, place, state, child = self.first_child.data[index]
         self.matrix.resize(&self.budget.ledger, size * size)
         cdef Wide* matrix = self.matrix.data
         for row in range(size):
@@ -126,7 +126,8 @@ cdef class Elimination:
             if row % 64 == 63:
                 self.budget.poll()
         for column in range(front.pivots if front.border else 0):
-            for entry in range(self.entering.starts[members[column]], self.entering.starts[members[column] + 1]):
+            state = members[column]
+            for entry in range(self.entering.starts[state], self.entering.starts[state + 1]):
                 place = places[self.entering.states[entry]]
                 if place >= front.pivots:
                     matrix[place * size + column] = wide(self.entering.rates[entry], 0)
@@ -160,7 +161,9 @@ cdef class Elimination:
         cdef Wide* left = self.borders[index].data
         for row in range(size):
             length = min(row + 1, <count_t>front.pivots)
-            memcpy(self.columns.data + self.columns.size, self.matrix.data + row * size, length * sizeof(Wide))
+            memcpy(
+                &self.columns.data[self.columns.size], &self.matrix.data[row * size], length * sizeof(Wide)
+            )
             self.columns.size += length
             if row >= front.pivots:
                 for column in range(front.pivots, size):

@@ -97,7 +97,7 @@ cdef class Plan:
     cdef int merge_fronts(self) except -1 nogil:
         """Move a front's pivots into its parent, where the extra zeros cost less than handing a border on."""
         cdef Ledger* ledger = &self.budget.ledger
-        cdef int count = <int>self.fronts.size, index, pivots
+        cdef int count = <int>self.fronts.size, index, pivots, home
         cdef Buffer[Front] old
         cdef Buffer[int] old_members, totals, homes, filled
         cdef Front front, parent
@@ -135,9 +135,10 @@ cdef class Plan:
                 homes.data[index] = homes.data[front.parent]
             elif front.parent != NOBODY:
                 self.fronts.data[homes.data[index]].parent = homes.data[front.parent]
-            filled.data[homes.data[index]] -= front.pivots
+            home = homes.data[index]
+            filled.data[home] -= front.pivots
             memcpy(
-                self.members.data + self.fronts.data[homes.data[index]].first + filled.data[homes.data[index]],
+                self.members.data + self.fronts.data[home].first + filled.data[home],
                 old_members.data + front.first,
                 front.pivots * sizeof(int),
             )

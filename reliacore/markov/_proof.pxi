@@ -185,6 +185,8 @@ cdef class Proof:
         cdef Buffer[int] degrees, held
         cdef int size = self.level.size, index, state, child, parent, source
         cdef Arc arc
+        cdef int64_t rank
+        cdef double digits
         degrees.resize(self.ledger, size)
         held.resize(self.ledger, size)
         self.branches.reserve(self.ledger, size)
@@ -203,10 +205,8 @@ cdef class Proof:
                 self.level.poll(self.branches.size)
                 arc = tree[held.data[child]]
                 parent = edges[arc.edge].source if child == arc.target else arc.target
-                self.branches.push(
-                    self.ledger,
-                    Branch(child, parent, arc.edge, False, rank_of(self.flow(arc.edge)), edges[arc.edge].digits, 0),
-                )
+                rank, digits = rank_of(self.flow(arc.edge)), edges[arc.edge].digits
+                self.branches.push(self.ledger, Branch(child, parent, arc.edge, False, rank, digits, 0))
                 degrees.data[child] = 0
                 degrees.data[parent] -= 1
                 held.data[parent] ^= held.data[child]
@@ -225,6 +225,7 @@ cdef class Proof:
         cdef Wide flow
         cdef int index
         cdef int64_t ceiling = INT64_MIN, next_ceiling
+        cdef bint leaves_side
         cdef double total = 0, doubt, defect
         balances.resize(self.ledger, self.level.size)
         for index in range(self.level.size - 1):
@@ -253,7 +254,8 @@ cdef class Proof:
                 if not fabs(defect) + doubt < 0.5:
                     return 0
                 branch.settled = True
-                branch.defect = -defect if self.level.edges.data[branch.edge].source == branch.child else defect
+                leaves_side = self.level.edges.data[branch.edge].source == branch.child
+                branch.defect = -defect if leaves_side else defect
                 total += (fabs(defect) + doubt) / (1 - fabs(defect) - doubt)
             if next_ceiling == INT64_MIN:
                 self.error_bound = expm1(total)

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport fabs
+from libc.string cimport memcpy
 
 from reliacore._core.budget cimport Budget
 from reliacore._core.platform cimport prefetch
@@ -46,21 +47,29 @@ cdef class Walk:
         """Step until no state moves by more than `tol`. Return the steps taken, and whether that was so."""
         cdef count_t steps = 0
         cdef bint moved = True
-        cdef int block, state, end
-        cdef const double* before
-        cdef const double* after
         with nogil:
             while moved and steps < most_steps:
-                before, after = &self.vectors[self.current, 0], &self.vectors[1 - self.current, 0]
-                moved = False
-                for block in range((self.size + BLOCK - 1) // BLOCK):
-                    state = block * BLOCK
-                    end = self.step_block(state)
-                    while state < end and not moved:  # one state that moves is enough
-                        moved = fabs(after[state] - before[state]) > tol
-                        state += 1
+                moved = self.moves(0, self.size, tol)
                 self.current = 1 - self.current
                 steps += 1
+        return steps, not moved
+
+    def rotate(self, const int[::1] bounds, count_t steps_before, count_t most_steps, double tol):
+        """As `settle`, but each step renews one range of states, from the range before it."""
+        cdef count_t steps = 0, phase
+        cdef bint moved = True
+        cdef int first, end
+        with nogil:
+            while moved and steps < most_steps:
+                steps += 1
+                phase = (steps_before + steps) % (bounds.shape[0] - 1)
+                first, end = bounds[phase], bounds[phase + 1]
+                moved = self.moves(first, end, tol)
+                memcpy(
+                    &self.vectors[self.current, first],
+                    &self.vectors[1 - self.current, first],
+                    (end - first) * sizeof(double),
+                )
         return steps, not moved
 
     def record(self, const flag_t[::1] up, double[:, ::1] masses):
@@ -75,21 +84,35 @@ cdef class Walk:
                 masses[step, 0] = masses[step, 1] = 0
                 for block in range((self.size + BLOCK - 1) // BLOCK):
                     up_mass = down_mass = 0
-                    for state in range(block * BLOCK, self.step_block(block * BLOCK)):
+                    for state in range(block * BLOCK, self.step_block(block * BLOCK, self.size)):
                         up_mass += after[state] * up[state]
                         down_mass += after[state] * (1 - up[state])
                     masses[step, 0] += up_mass
                     masses[step, 1] += down_mass
                 self.current = 1 - self.current
 
-    cdef int step_block(self, int first) except -1 nogil:
+    cdef bint moves(self, int state, int end, double tol) except -1 nogil:
+        """Find the next values of a range of states, and return whether any differs by more than `tol`."""
+        cdef const double* before = &self.vectors[self.current, 0]
+        cdef const double* after = &self.vectors[1 - self.current, 0]
+        cdef bint moved = False
+        cdef int done
+        while state < end:
+            done = self.step_block(state, end)
+            while state < done and not moved:  # one state that moves is enough
+                moved = fabs(after[state] - before[state]) > tol
+                state += 1
+            state = done
+        return moved
+
+    cdef int step_block(self, int first, int limit) except -1 nogil:
         """Find the next values of one block of states, and return where it ends."""
         cdef const int* starts = &self.starts[0]
         cdef const int* sources = &self.sources[0]
         cdef const double* chances = &self.chances[0]
         cdef const double* before = &self.vectors[self.current, 0]
         cdef double* after = &self.vectors[1 - self.current, 0]
-        cdef int end = min(first + BLOCK, self.size), state
+        cdef int end = min(first + BLOCK, limit), state
         cdef count_t entry = starts[first], last, final = starts[self.size] - 1
         cdef double total, smallest = SMALLEST
         for state in range(first, end):

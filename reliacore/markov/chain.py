@@ -178,11 +178,10 @@ class Chain:
         if isinstance(chosen, str) and chosen in self._masks:
             return self._masks[chosen]
         if isinstance(chosen, str) and self._find(chosen) is None:
-            known = f". Its labels are {', '.join(map(repr, self._masks))}" if self._masks else ""
             hint = suggestion(chosen, self._masks) or self._hint(chosen)
-            raise InputError(
-                f"{role}: {chosen!r} is neither a label nor a state of the chain{hint}{known * ('?' not in hint)}"
-            )
+            if self._masks and not hint.endswith("?"):
+                hint += f". Its labels are {', '.join(map(repr, self._masks))}"
+            raise InputError(f"{role}: {chosen!r} is neither a label nor a state of the chain{hint}")
         if self._find(chosen) is not None:
             chosen = [chosen]
         elif callable(chosen):
@@ -212,12 +211,9 @@ class Chain:
         if initial is None:
             return None
         start = np.zeros(len(self._states))
-        is_vector = isinstance(initial, list | tuple | np.ndarray) and self._find(initial) is None
         if isinstance(initial, Mapping):
             shares = {self._position(state, "initial"): share for state, share in initial.items()}
-        elif (
-            is_vector and np.iterable(initial) and (len(initial) == len(start) or type(initial) is not tuple)
-        ):
+        elif self._find(initial) is None and self._is_vector(initial):
             if len(initial) != len(start):
                 raise InputError(f"initial needs {len(start)} probabilities, but it has {len(initial)}")
             shares = dict(enumerate(initial))
@@ -233,6 +229,11 @@ class Chain:
         if abs(start.sum() - 1) > 1e-9:
             raise InputError("initial: the probabilities must sum to 1")
         return start / float(start.sum())
+
+    def _is_vector(self, initial: Any) -> bool:
+        if isinstance(initial, tuple):  # it could also be a state, or a misspelt one
+            return len(initial) == len(self._states) and not isinstance(self._states[0], tuple)
+        return isinstance(initial, list) or (isinstance(initial, np.ndarray) and initial.ndim > 0)
 
     def _usual_start(self) -> Hashable | None:
         """The initial state, or else the first. None if several states are marked as initial."""

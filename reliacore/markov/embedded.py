@@ -20,6 +20,50 @@ _MOST_STEPS = 10_000_000
 _MOST_UPDATES = 1e11
 
 
+class _Averages:
+    """The average of the jump chain's last `period` iterates, kept in a single vector.
+
+    From a start within one phase, each iterate lies within the next phase. A step then renews only that
+    part of the average, at a fraction of the cost. From any other start, the average as a whole obeys the
+    same recurrence as the iterates do.
+    """
+
+    def __init__(self, rates: Matrix, start: Floats, budget: Budget) -> None:
+        budget.charge(12 * rates.nnz + 32 * len(start))
+        phases = graph.phases(rates, int(start.argmax()))
+        self.period = int(phases.max()) + 1
+        self.steps = self.period - 1
+        self._bounds = np.append(0, np.cumsum(np.bincount(phases))).astype(np.int32)
+        self._rotates = self.period > 1 and not start[phases > 0].any()
+        order = np.argsort(phases, kind="stable")
+        self._places = np.empty(len(order), dtype=np.int32)
+        self._places[order] = np.arange(len(order))
+        leaving = rates[order]
+        chances = leaving.data / np.repeat(graph.exit_rates(leaving), np.diff(leaving.indptr))
+        entering = graph.by_rows(graph.from_rows(chances, self._places[leaving.indices], leaving.indptr).T)
+        total = start[order] / self.period
+        self._walk = Walk(entering, total, budget)
+        if self._rotates:
+            self._walk.rotate(self._bounds, 0, self.steps, -1.0)
+        else:
+            for _ in range(self.steps):
+                self._walk.settle(1, 0.0)
+                total += self._walk.vector
+            self._walk = Walk(entering, total, budget)
+
+    def latest(self) -> Floats:
+        return self._walk.vector[self._places]
+
+    def advance(self, most_steps: int, tol: float) -> bool:
+        """Return whether the last step moved no state by more than `tol`."""
+        if self._rotates:
+            taken, settled = self._walk.rotate(self._bounds, self.steps, most_steps, tol)
+        else:
+            taken, settled = self._walk.settle(most_steps, tol)
+        self.steps += taken
+        return settled
+
+
 @dataclass
 class EmbeddedPower:
     """Iterates one closed class after another, and collects their periods and iterates."""
@@ -34,46 +78,28 @@ class EmbeddedPower:
     def solve_class(self, rates: Matrix, members: NDArray[np.intp]) -> tuple[Floats, Effort]:
         if len(members) == 1:
             return np.ones(1), Effort()
-        period = graph.period(rates)
-        self.period = math.lcm(self.period, period)
-        exits = graph.exit_rates(rates)
-        entering = graph.by_rows(rates.T)
-        entering.data /= exits[entering.indices]
-        self.budget.charge(12 * rates.nnz + 16 * len(members))
-        # The average of the last `period` iterates obeys the same recurrence as they do, so after the
-        # first period it is the only vector that has to be kept.
-        walk = Walk(entering, self._first_average(entering, members, period), self.budget)
-        steps, settled = period - 1, False
-        most = steps + int(min(_MOST_STEPS, _MOST_UPDATES / rates.nnz))
+        start = self.start[members]
+        if not start.any():
+            start[0] = 1
+        averages = _Averages(rates, start / start.sum(), self.budget)
+        self.period = math.lcm(self.period, averages.period)
+        settled = False
+        most = averages.steps + int(min(_MOST_STEPS, _MOST_UPDATES / rates.nnz))
         while True:
-            if self.keep_iterates and steps:
-                self._keep(walk.vector, members)
+            if self.keep_iterates and averages.steps:
+                self._keep(averages.latest(), members)
             if settled:
                 break
-            if steps == most:
+            if averages.steps == most:
                 raise ConvergenceError(
-                    f"embedded_power still moved by more than {self.tol:g} after {steps:,} steps. "
-                    'Use method="auto"'
+                    f'embedded_power still moved by more than {self.tol:g} after {most:,} steps. Use method="auto"'
                 )
-            taken, settled = walk.settle(1 if self.keep_iterates else most - steps, self.tol)
-            steps += taken
-        self.budget.charge(-(12 * rates.nnz + 16 * len(members)))
-        reached = walk.vector > 0
-        fractions, powers = np.frexp(exits[reached])
+            settled = averages.advance(1 if self.keep_iterates else most - averages.steps, self.tol)
+        visits = averages.latest()
+        fractions, powers = np.frexp(graph.exit_rates(rates)[visits > 0])
         shares = np.zeros(len(members))
-        shares[reached] = Weights(walk.vector[reached] / fractions, -powers.astype(np.int64)).shares()
-        return shares, Effort("embedded_power", steps, math.inf)
-
-    def _first_average(self, entering: Matrix, members: NDArray[np.intp], period: int) -> Floats:
-        total = self.start[members]
-        if not total.any():
-            total[0] = 1
-        total /= total.sum()
-        walk = Walk(entering, total, self.budget)
-        for _ in range(period - 1):
-            walk.settle(1, 0.0)
-            total += walk.vector
-        return total / period
+        shares[visits > 0] = Weights(visits[visits > 0] / fractions, -powers.astype(np.int64)).shares()
+        return shares, Effort("embedded_power", averages.steps, math.inf)
 
     def _keep(self, average: Floats, members: NDArray[np.intp]) -> None:
         self.budget.charge(16 * len(self.start) + 128)  # as a row, and again when the rows are joined

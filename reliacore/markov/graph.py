@@ -42,11 +42,11 @@ def sources(matrix: Matrix) -> Indices:
 
 def rates_into(rates: Matrix, targets: Mask) -> Floats:
     """Each state's total rate into `targets`."""
-    return rates @ targets.astype(np.float64)
+    return np.asarray(rates @ targets.astype(np.float64))
 
 
 def exit_rates(rates: Matrix) -> Floats:
-    return rates @ np.ones(size_of(rates))
+    return np.asarray(rates @ np.ones(size_of(rates)))
 
 
 def among(rates: Matrix, kept: Mask) -> Matrix:
@@ -104,8 +104,11 @@ def layers(rates: Matrix, root: int) -> tuple[Indices, Indices]:
     return order, distances
 
 
-def period(rates: Matrix) -> int:
-    """The greatest common divisor of the lengths of all cycles of an irreducible chain."""
-    distances = layers(rates, 0)[1]
+def phases(rates: Matrix, root: int) -> Indices:
+    """Number the sets of states that an irreducible chain visits in turn, from that of `root`.
+
+    Their count is the period: the greatest common divisor of the lengths of all cycles.
+    """
+    distances = layers(rates, root)[1]
     detours = distances[sources(rates)] + 1 - distances[rates.indices]
-    return int(np.gcd.reduce(np.flatnonzero(np.bincount(detours))))
+    return distances % np.int32(np.gcd.reduce(np.flatnonzero(np.bincount(detours))))

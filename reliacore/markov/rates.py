@@ -40,7 +40,7 @@ def is_matrix(source: Any) -> bool:
 def from_matrix(source: Any) -> tuple[Matrix, Floats]:
     """Return the entries off the diagonal, and the diagonal. Nothing is shared with `source`."""
     try:
-        matrix = source if sparse.issparse(source) else np.asarray(source)
+        matrix: Any = source if sparse.issparse(source) else np.asarray(source)
         if matrix.dtype.kind not in "biufO":
             raise TypeError
         single = matrix.dtype == np.float32
@@ -72,7 +72,7 @@ def from_transitions(
     ends, values = [], []
     for number, transition in enumerate(transitions):
         try:
-            origin, target, rate = () if isinstance(transition, str) else transition
+            origin, target, rate = transition
             ends += [index.setdefault(origin, len(index)), index.setdefault(target, len(index))]
         except (TypeError, ValueError):
             cause = f"must be (from, to, rate) with hashable states, not {transition!r}"
@@ -164,6 +164,6 @@ def _check_generator(rates: Matrix, diagonal: Floats, tolerance: float) -> None:
         wrong = np.abs(diagonal + exits) > tolerance * exits
     for row in np.flatnonzero(wrong).tolist():
         raise InputError(
-            f"row {row}: the diagonal of a generator must be minus the sum of the row's other rates, which "
-            f"is {exits[row]:.12g}, but it is {diagonal[row]:.12g}. Correct it, or set the whole diagonal to 0"
+            f"row {row}: the diagonal of a generator must be minus the sum of the row's other rates, which is "
+            f"{exits[row]:.12g}, but it is {diagonal[row]:.12g}. Correct it, or clear the diagonal"
         )

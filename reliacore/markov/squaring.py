@@ -42,7 +42,7 @@ def distributions(step: Matrix, start: Floats, horizons: Floats, discrete: bool,
         power = _one_tick(step, terms, budget)
         iterates = [_LIFT * start]
         for _ in range(terms):
-            iterates.append(step.T @ iterates[-1])
+            iterates.append(np.asarray(step.T @ iterates[-1]))
         rows = np.array([poisson_weights(mean)[: terms + 1] for mean in remainders]) @ np.array(iterates)
     while True:
         ticks, odd = np.divmod(ticks, 2)

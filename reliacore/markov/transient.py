@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
@@ -47,7 +46,7 @@ def masses_at(
     if float(times.max(initial=0)) * pace > _LONGEST:
         raise InputError(f"times: {times.max():g} times the largest rate is above {_LONGEST:g}")
     horizons, positions = np.unique(times * pace, return_inverse=True)
-    step = graph.by_rows(jumps + sparse.dia_array((stays[None], [0]), shape=jumps.shape))
+    step = graph.by_rows(jumps + graph.from_rows(np.array(stays), np.arange(len(up)), np.arange(len(up) + 1)))
     settling = Settling(jumps, start, up, Solver(budget, tol=TOLERANCE))
     masses: Floats = _masses(step, start, up, horizons, discrete, settling, budget)[positions]
     return np.minimum(masses, 1.0)
@@ -140,7 +139,7 @@ class _Series:
         masses: Floats = weights[: len(known)] @ known
         later = weights[len(known) :]
         if self._tail is not None:
-            masses += later @ self._tail.after(self.steps + 1.0 + np.arange(len(later)))
+            masses += later @ self._tail.after(np.arange(len(later), dtype=np.float64) + self.steps + 1)
         elif later.sum() > _TRUNCATION * masses.min():
             return None
         return masses

@@ -59,17 +59,19 @@ def test_rows_of_the_tables(chain, rows):
 
 
 @pytest.mark.parametrize("period", [1, 2, 3, 7, 60])
-def test_any_period_is_found_and_averaged_over(period):
+@pytest.mark.parametrize("spread", [False, True])
+def test_any_period_is_found_and_averaged_over(period, spread):
     rng = np.random.default_rng(period)
     rates = np.kron(np.roll(np.eye(period), 1, axis=1), np.ones((3, 3))) * rng.uniform(
         0.1, 9, (3 * period,) * 2
     )
     np.fill_diagonal(rates, 0)
     chain = markov.Chain(rates)
-    result = markov.stationary(chain, "embedded_power", initial=2, keep_iterates=True)
+    start = rng.dirichlet(np.ones(len(rates))) if spread else np.eye(len(rates))[-1]
+    result = markov.stationary(chain, "embedded_power", initial=start, keep_iterates=True)
     assert result.period == period
     assert_close(result.probabilities, markov.stationary(chain).probabilities, 1e-9)
-    plain = [np.eye(len(rates))[2]]
+    plain = [start]
     for _ in range(result.iterations):
         plain.append(plain[-1] / rates.sum(axis=1) @ rates)
     assert_close(result.iterates[-2], np.mean(plain[-period - 1 : -1], axis=0))
