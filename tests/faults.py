@@ -1,0 +1,140 @@
+"""Calls of every long kernel, for the fault tests. As a script, it runs them under an address-space cap."""
+
+import itertools
+import json
+import os
+import re
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import reliacore as rc
+from reliacore import design, markov, multistate
+from tests.networks import BRIDGE, complete, grid, ladder
+
+SMALL = rc.Network(complete(5), q=0.1)
+DIRECTED = rc.Network([*complete(5), (4, 1), (3, 0), (3, 1)], q=0.1, directed=True)
+MODES = [[0.7, 0.2, 0.1]] * 6
+COSTS = np.add.outer(range(5), range(5)) % 4 + 1.0
+
+
+def with_levels(pairs):
+    return [(tail, head, {0: 0.1, 1: 0.3, 2: 0.6}) for tail, head in pairs]
+
+
+def walk(pairs):
+    return markov.Chain([(*ends, rate) for a, b in pairs for ends, rate in (((a, b), 1.0), ((b, a), 2.0))])
+
+
+def solved(net, *question, **options):
+    return lambda: rc.reliability(net, *question, **options).unreliability
+
+
+def cheapest(method):
+    return design.minimize_cost(COSTS, p=0.9, min_reliability=0.95, method=method, seed=1, threads=2).cost
+
+
+# Quick calls that give the same plain value every time.
+QUICK = {
+    "exact": solved(rc.Network(BRIDGE, q=0.1), ["s", "t"]),
+    "exact, all terminals": solved(rc.Network(grid(5), q=0.1), threads=2),
+    "exact, two terminals": solved(rc.Network(grid(4), q=0.1), [0, 15]),
+    "exact, directed": solved(DIRECTED, sources=[0]),
+    "factoring": solved(SMALL, method="factoring"),
+    "backtracking": solved(SMALL, method="backtracking"),
+    "bounds": lambda: rc.bounds(SMALL).interval,
+    "batch": lambda: [result.unreliability for result in rc.reliability_batch([SMALL] * 2, threads=2)],
+    "estimate": lambda: rc.estimate(SMALL, trials=200, seed=1, threads=2).unreliability,
+    "crude": lambda: rc.estimate(SMALL, estimator="crude", trials=200, seed=1).interval,
+    "compile": lambda: rc.compile(SMALL).gradient(SMALL.q).tolist(),
+    "cuts": lambda: list(rc.minimal_cuts(SMALL)),
+    "paths": lambda: list(rc.minimal_paths(SMALL, [0, 4])),
+    "states": lambda: multistate.most_probable_states(MODES, count=50).coverage,
+    "flow": lambda: multistate.flow_reliability(with_levels(BRIDGE), "s", "t", 2).unreliability,
+    "stationary": lambda: markov.stationary(walk(BRIDGE)).probabilities.tolist(),
+    "transient": lambda: markov.availability(walk(BRIDGE), ["s"], [1.0], "s").availability.tolist(),
+    "local search": partial(cheapest, "local_search"),
+    "exact design": partial(cheapest, "exact"),
+}
+
+
+def hungry_calls():
+    """For some of the quick calls, one of the same kernel that needs far more memory than the cap leaves."""
+    vast, wide = rc.Network(grid(250), q=0.01), rc.Network(grid(13), q=0.1)
+    one_way = rc.Network([*grid(8), *((b, a) for a, b in grid(8)[::2])], q=0.1, directed=True)
+    chain = walk(grid(250))
+    return {
+        "exact": partial(rc.reliability, vast, method="exact"),
+        "exact, all terminals": partial(rc.reliability, wide, method="exact", threads=2),
+        "exact, two terminals": partial(
+            rc.reliability, rc.Network(grid(11), q=0.1), [0, 120], method="exact"
+        ),
+        "exact, directed": partial(rc.reliability, one_way, sources=[0], method="exact"),
+        "factoring": partial(rc.reliability, vast, method="factoring"),
+        "backtracking": partial(rc.reliability, vast, method="backtracking"),
+        "bounds": partial(rc.bounds, vast),
+        "batch": partial(rc.reliability_batch, [wide] * 2, method="exact", threads=2),
+        "estimate": partial(rc.estimate, vast, threads=2),
+        "crude": partial(rc.estimate, vast, estimator="crude", threads=2),
+        "compile": partial(rc.compile, rc.Network(grid(9), q=0.1)),
+        "cuts": lambda **limits: list(rc.minimal_cuts(vast, **limits)),
+        "states": partial(multistate.most_probable_states, MODES * 20, coverage=0.99),
+        "flow": partial(multistate.flow_reliability, with_levels(ladder(40_000)), 0, 79_999, 2),
+        "stationary": partial(markov.stationary, chain),
+        "transient": partial(markov.availability, chain, [0], [10.0], 0),
+        "local search": partial(design.minimize_cost, 1 - np.eye(400), p=0.9, min_reliability=0.9, threads=2),
+    }
+
+
+def outcome_under_cap(call, room):
+    """How `call` ends when only `room` more bytes can be mapped, though its own limit allows far more."""
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    mapped = 1024 * int(re.search(r"VmSize:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    resource.setrlimit(resource.RLIMIT_AS, (mapped + room, limits[1]))
+    try:
+        try:
+            answer = call(memory_limit=1e12, time_limit=60)
+        finally:
+            resource.setrlimit(resource.RLIMIT_AS, limits)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return f"returned: {getattr(answer, 'note', '')}"
+
+
+def in_child(function):
+    """Return what `function` returns in a forked child, by way of JSON, or how the child died."""
+    import signal
+
+    reader, writer = os.pipe()
+    child = os.fork()
+    if not child:
+        try:
+            signal.alarm(200)  # ends a child that hangs
+            os.write(writer, json.dumps(function()).encode())
+        finally:
+            os._exit(0)
+    os.close(writer)
+    with os.fdopen(reader) as pipe:
+        text = pipe.read()
+    status = os.waitpid(child, 0)[1]
+    return json.loads(text) if text else f"no answer; the child's status was {status}"
+
+
+def capped_outcomes():
+    """Each trial gets a child of its own, so that a crash is pinned on its cause."""
+
+    def trial(name, room):
+        return [outcome_under_cap(hungry[name], room), QUICK[name]() == expected[name]]
+
+    hungry = hungry_calls()
+    expected = {name: QUICK[name]() for name in hungry}
+    trials = itertools.product(hungry, [1 << 18, 2 << 20])
+    return {f"{name}, {room} bytes": in_child(partial(trial, name, room)) for name, room in trials}
+
+
+if __name__ == "__main__":
+    json.dump(capped_outcomes(), sys.stdout, indent=1)
