@@ -161,7 +161,10 @@ cdef class Goal:
         return Goal, wanted, (self.links, self.cost, self.reached) if self.found else None
 
     def __setstate__(self, best):
-        links, cost, reached = best
+        self.adopt(*best)
+
+    def adopt(self, links, cost, reached):
+        """Offer a design that was verified elsewhere."""
         self.keep(links, cost, Chance(reached[0], reached[1]))
 
     @property

@@ -23,7 +23,7 @@ cdef class Annealer(Builder):
     cdef Topology waiting  # the most promising design that there was no work to spare for
     cdef double waiting_score
     cdef double estimate, lone_risk, largest_term  # before the move
-    cdef double temperature, penalty, allowed_risk, move_work, most_work
+    cdef double temperature, penalty, allowed_risk, move_work
     cdef bint exact_steps  # where the estimate is blind to much of the risk
 
     def run(self, word_t seed, word_t stream, double work, double first_rate, double last_rate):

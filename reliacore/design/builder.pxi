@@ -16,6 +16,7 @@ cdef class Builder:
     cdef CutFinder finder
     cdef vector[node_t] sets
     cdef vector[double] gains  # of each link, when last tried. They hardly ever rise as links are added.
+    cdef double most_work  # for one exact evaluation
     cdef double ratio  # of the exact risk to its estimate, when they were last compared
     cdef double noise  # how much that ratio tends to change
 
@@ -29,6 +30,7 @@ cdef class Builder:
         self.finder = CutFinder(candidates, budget)
         self.sets.resize(candidates.graph.node_count)
         self.gains.resize(candidates.cost.size(), INFINITY)
+        self.most_work = INFINITY
         self.ratio = 1
         self.noise = 0.02
 
@@ -44,19 +46,33 @@ cdef class Builder:
             self.submit()
         return self.topology.cost
 
-    def grow(self):
-        """Add links until the target is met, or to maximize, while they fit."""
+    def meet_target(self, double most_work):
+        """Add links until the target is met or none are left. Return False if verifying takes more work."""
         cdef Chance chance
-        cdef double effort = 0
+        cdef bint verified
+        self.most_work = most_work
         with nogil:
-            if not self.goal.maximize:
-                self.reach_target(&chance)
-            else:
-                while self.add_best():
-                    self.evaluator.load(self.topology)
-                    if self.evaluator.effort() > 4 * effort:  # something to return if a limit strikes
-                        effort = self.evaluator.effort()
-                        self.submit()
+            verified = self.reach_target(&chance)
+            if verified:
+                self.goal.offer(self.topology, chance)
+        return verified
+
+    def fill_limits(self, double most_work):
+        """Add links while they fit, and while the design can be verified with this much work."""
+        cdef double effort, last_effort = 0
+        cdef vector[link_t] before
+        with nogil:
+            before = self.topology.chosen
+            while self.add_best():
+                self.evaluator.load(self.topology)
+                effort = self.evaluator.effort()
+                if effort > max(most_work, 4 * last_effort) and last_effort > 0:
+                    self.topology.assign(before)
+                    break
+                if effort > 4 * last_effort:  # something to return if a limit strikes
+                    last_effort = effort
+                    self.submit()
+                before = self.topology.chosen
             self.submit()
 
     cdef int submit(self) except -1 nogil:
@@ -200,7 +216,7 @@ cdef class Builder:
         return self.topology.chosen.size() > size
 
     cdef int reach_target(self, Chance* chance) except -1 nogil:
-        """Add links until the evaluator confirms the target, or none are left."""
+        """Add links until the evaluator confirms the target, or none are left. Return whether it ran."""
         cdef double estimate, allowed = self.link_risk(self.goal.risk())
         cdef size_t blind = 1  # links to add where no gain can be seen
         self.ratio = min(self.ratio, 1.0)
@@ -210,12 +226,13 @@ cdef class Builder:
             estimate = self.estimator.estimate(self.topology)
             if estimate * self.ratio > allowed * (1 + self.noise) and self.add_best():
                 continue
-            self.evaluator.evaluate(self.topology, INFINITY, chance)
+            if not self.evaluator.evaluate(self.topology, self.most_work, chance):
+                return False
             self.calibrate(self.topology, estimate, chance[0])
             if at_least(chance[0], self.goal.target):
-                return 0
+                return True
             if self.candidates.links_only and self.add_best():
                 continue
             if not self.add_cheapest(blind):
-                return 0
+                return True
             blind += blind // 2 + 1

@@ -84,6 +84,11 @@ def design_problem(
     if offers.costs.max(initial=0) > _MOST_COST:
         raise InputError(f"a cost of {offers.costs.max():g} is too large. An infinite one forbids a link")
 
+    return assemble(base, terminals, offers)
+
+
+def assemble(base: Network, terminals: Nodes, offers: Links) -> Problem:
+    """Lower checked parts for the kernels."""
     question = lower(base, terminals)
     question = question._replace(
         tails=np.concatenate([question.tails, offers.tails]),

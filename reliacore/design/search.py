@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError, LimitError
 from reliacore.design._heuristics import Builder, Evolution
 from reliacore.design._topology import Goal
-from reliacore.design.problem import Problem
+from reliacore.design.narrow import MOST_NODES, within_band
+from reliacore.design.problem import Problem, assemble
 from reliacore.design.proof import Proof
 from reliacore.design.restarts import Restart, run_restarts
 from reliacore.design.result import Design
-from reliacore.design.target import CONNECTED, Target, refuse_unreachable, unreachable
+from reliacore.design.target import CONNECTED, Target, best_possible, meets, refuse_unreachable, unreachable
 
 # Work is counted in units of roughly a nanosecond of one core.
 _RESTARTS = 8
@@ -23,6 +24,7 @@ _MOST_RESTART_WORK = 2e9
 _FIRST_PROOF_WORK = 5e7
 _LAST_PROOF_WORK = 1.2e9
 _MOST_GENETIC_WORK = 3e10
+_MOST_VERIFYING_WORK = 1e10
 _HOT, _COOL, _COLD = 0.012, 0.002, 0.0004  # shares of moves that go uphill
 
 # The chromosomes that the paper judges, by the number of nodes.
@@ -67,7 +69,7 @@ class _Search:
         self.problem, self.goal, self.settings, self.budget = problem, goal, settings, budget
         self.proof = Proof(problem, goal, budget)
         self.cost_bound = 0.0
-        self._note = ""
+        self._notes: list[str] = []
         self._streams = 0
         self._planned_work = self._work_done = 0.0
         self._all_terminal = len(problem.terminals) == len(problem.base.nodes)
@@ -80,7 +82,7 @@ class _Search:
             if not self.goal.found:
                 raise
             cause = str(error).removesuffix(self.budget.advice).strip().rstrip(".")
-            self._note = f"the search ended early: {cause}"
+            self._notes.append(f"the search ended early: {cause}")
 
     def minimize_cost(self, target: Target) -> None:
         builder = Builder(self.problem.candidates, self.goal, self.budget)
@@ -90,7 +92,10 @@ class _Search:
             return
         tree_cost = builder.connect()
         self.proof.bound = tree_cost if self._all_terminal else 0.0
-        builder.grow()
+        if not builder.meet_target(_MOST_VERIFYING_WORK):
+            if self.settings.method != "genetic" and self._search_narrowly(target):
+                return
+            builder.meet_target(math.inf)
         if not self.goal.found:
             raise unreachable(self.problem, target, self.budget)
         if self.settings.method == "genetic":
@@ -102,7 +107,7 @@ class _Search:
         builder = Builder(self.problem.candidates, self.goal, self.budget)
         tree_cost = builder.connect()
         if self.goal.found:
-            builder.grow()
+            builder.fill_limits(_MOST_VERIFYING_WORK)
         elif not self._all_terminal:  # a better tree may fit
             self._find_any_connection()
         if not self.goal.found:
@@ -137,8 +142,38 @@ class _Search:
             method=self.settings.method.replace("auto", "exact" if optimal else "local_search"),
             seconds=self.budget.elapsed,
             seed=self.settings.seed,
-            note=self._note or "the problem is too large for a proof" * (not optimal and not self.proof.fits),
+            note="; ".join(self._notes)
+            or "the problem is too large for a proof" * (not optimal and not self.proof.fits),
         )
+
+    def _search_narrowly(self, target: Target) -> bool:
+        """Where cheap designs are too tangled to verify, try fewer links. Return whether it helped."""
+        whole, existing = self.problem, len(self.problem.base.links)
+        if len(whole.base.nodes) > MOST_NODES:
+            return False
+        kept = within_band(whole.offers, len(whole.base.nodes))
+        part = assemble(whole.base, whole.terminals, whole.offers.take(kept))
+        narrow = _Search(part, Goal(target), replace(self.settings, method="local_search"), self.budget)
+        if not meets(best_possible(part, self.budget)[0], target):
+            return False
+        builder = Builder(part.candidates, narrow.goal, self.budget)
+        builder.connect()
+        builder.meet_target(_MOST_VERIFYING_WORK)
+        if not narrow.goal.found:
+            return False
+
+        def adopt() -> None:
+            links = [existing + int(kept[link - existing]) for link in narrow.goal.links]
+            self.goal.adopt(links, narrow.goal.cost, narrow.goal.reached)
+
+        self._notes.append("cheaper designs may exist that are too tangled to verify")
+        try:
+            adopt()
+            self.proof.advance(0)
+            narrow._improve()
+        finally:
+            adopt()
+        return True
 
     def _find_any_connection(self) -> None:
         tree = _Search(self.problem, Goal(CONNECTED), self.settings, self.budget)

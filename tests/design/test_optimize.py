@@ -13,6 +13,7 @@ import pytest
 
 import reliacore as rc
 from reliacore import design
+from reliacore.design import search
 from tests.design.design_twins import FIVE_NODES, SEVEN_NODES, random_matrix
 from tests.interrupts import assert_interruptible
 from tests.networks import SHARED, needs_shared
@@ -195,3 +196,13 @@ def test_design_is_a_plain_value():
     assert "&lt;a&gt;" in found._repr_html_()
     with pytest.raises(AttributeError):
         found.cost = 0
+
+
+def test_tangled_designs_give_way_to_narrow_ones(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_RESTART_WORK", 1e6)
+    costs = random_matrix(90, 1)
+    found = design.minimize_cost(costs, p=0.9, min_reliability=0.99, existing=[(0, 1)], restarts=1, seed=1)
+    assert "too tangled" in found.note
+    assert found.lower_bound < found.cost == sum(costs[link] for link in found.links) < 3 * found.lower_bound
+    assert rc.reliability(found.network, method="exact").reliability == pytest.approx(found.reliability)
+    assert found.reliability >= 0.99
