@@ -16,6 +16,7 @@ from reliacore.io.chances import KINDS, finished, keep_chosen_kind, require_ever
 from reliacore.io.columns import Table
 from reliacore.io.disk import FilePath, file_name, read_bytes
 from reliacore.io.numerals import KILOMETRES, NumeralError, parse_number
+from reliacore.io.reading import network_notes
 from reliacore.io.table import Sources, find_table, open_sources
 from reliacore.io.text import quoted
 from reliacore.network.model import Network, with_chances
@@ -114,6 +115,7 @@ def _from_table(table: Table, given: Mapping[str, Any]) -> Offers:
         (*pairs[row], float(costs[row])) for row in np.flatnonzero(~built)
     ]
     keywords = {"mtbf": new.mtbf, "mttr": new.mttr} if timed else {"q": new.q}
+    table.notes += network_notes(Network([], nodes=nodes))
     reading = table.reading()
     if unused := table.unused_columns():
         reading["unused_columns"] = unused
@@ -168,7 +170,7 @@ def _labels(grid: Table) -> tuple[list[str] | None, list[str] | None]:
     has_above = len(above) > 1 and all(map(_is_name, above[1:]))
     has_before = len(before) > 1 and all(map(_is_name, before[1:]))
     if len(above) == len(before) > 2 and above[1:] == before[1:] and not has_above:  # numbers as names?
-        diagonal = {grid.cells[step][step] for step in range(1, len(before))}
+        diagonal = {grid.texts(step)[step] for step in range(1, len(before))}
         counted = [[str(number + start) for number in range(len(above) - 1)] for start in (0, 1)]
         if not corner and diagonal == {""} and above[1:] in counted:
             raise grid.error(0, "these could be names or costs. Write a word, or 0, in the first cell")
@@ -195,7 +197,8 @@ def _from_matrix(grid: Table, given: Mapping[str, Any]) -> Offers:
                 row + top, f"this row is for {quoted(name)}, but its column for {quoted(expected)}"
             )
     cells = [["" if text in _BLANK else text for text in column[top:]] for column in grid.cells]
-    body = replace(grid, cells=[[""] * (len(grid) - top)] * left + cells[left:], lines=grid.lines[top:])
+    cells[:left] = [[""] * (len(grid) - top)] * left  # a name such as 1,5 says nothing about decimal marks
+    body = replace(grid, stored=[*cells], lines=grid.lines[top:])
     values = np.transpose(
         [body.numbers(index, minimum=0, empty=math.nan, infinite=True) for index in range(left, len(cells))]
     )
