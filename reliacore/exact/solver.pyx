@@ -1,5 +1,7 @@
 """The exact engine: reduce, plan every block, refuse what is hopeless, and run the rest."""
 
+cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
 from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
@@ -8,11 +10,11 @@ cimport reliacore.exact.frontier.connected as connected
 cimport reliacore.exact.frontier.directed as directed
 cimport reliacore.exact.frontier.marked as marked
 from reliacore._core.types cimport both, word_t
-from reliacore.exact.frontier.run cimport Run
+from reliacore.exact.frontier.run cimport Recording, Run
 from reliacore.exact.planning.plan cimport (
     ANY_SHAPE, CONNECTED, MARKED, PATH, RANDOM_TREE, SUBSETS, TREE, Plan, Search, Shape, make_plan,
 )
-from reliacore.network.circuit cimport ONE, Event, Term, conjoin, two_products
+from reliacore.network.circuit cimport ONE, Event, Term, register_id
 from reliacore.network.graph cimport load_graph
 from reliacore.network.reduce cimport Reduction, reduce_graph
 
@@ -229,25 +231,52 @@ cdef int describe(const Solution& solution, dict statistics) except -1:
     return 0
 
 
-cdef int record_blocks(Solution& solution, Budget budget, Event* outcome) except -1 nogil:
+@cython.no_gc_clear
+cdef class Terms:
+    """Lends recorded terms to NumPy."""
+
+    cdef Budget budget  # its ledger must outlive the buffer
+    cdef Recording recording
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        cdef Buffer[Term]* terms = &self.recording.terms
+        PyBuffer_FillInfo(view, self, terms.data, terms.size * sizeof(Term), True, flags)
+
+
+cdef int record_conjunction(Recording* out, Event* a, Event b, register_id b_fails_too, Budget budget) except -1 nogil:
+    cdef Event both_hold = Event(out.register_count, out.register_count + 1)
+    out.register_count += 2
+    out.terms.push(&budget.ledger, Term(both_hold.p, a.p, b.p))
+    out.terms.push(&budget.ledger, Term(both_hold.q, a.q, ONE))
+    out.terms.push(&budget.ledger, Term(both_hold.q, a.p, b.q))
+    out.terms.push(&budget.ledger, Term(both_hold.q, a.p, b_fails_too))
+    a[0] = both_hold
+    return 0
+
+
+cdef int record_blocks(Solution& solution, Recording* out, Budget budget, Event* outcome) except -1 nogil:
     cdef Reduction* reduction = &solution.reduction
     cdef const Plan* plan
     cdef size_t number
     cdef Event event
     cdef bint complete
+    # Room for most plans at once saves copying, and pages that are never touched cost nothing.
+    out.terms.reserve(&budget.ledger, reduction.circuit.terms.size() + <size_t>min(solution.run.planned_cost, 5e5) + 1)
+    out.register_count = <register_id>reduction.circuit.values.size()
+    for number in range(reduction.circuit.terms.size()):
+        out.terms.push(&budget.ledger, reduction.circuit.terms[number])
     outcome[0] = reduction.required
     for number in range(solution.plans.size()):
         plan = &solution.plans[number]
         if plan.kind == CONNECTED:
-            complete = connected.record_plan(reduction.blocks[number], plan[0], reduction.circuit, budget, &event)
+            complete = connected.record_plan(reduction.blocks[number], plan[0], out, budget, &event)
         elif plan.kind == MARKED:
-            complete = marked.record_plan(reduction.blocks[number], plan[0], reduction.circuit, budget, &event)
+            complete = marked.record_plan(reduction.blocks[number], plan[0], out, budget, &event)
         else:
-            complete = directed.record_plan(reduction.blocks[number], plan[0], reduction.circuit, budget, &event)
+            complete = directed.record_plan(reduction.blocks[number], plan[0], out, budget, &event)
         if not complete:
             refuse(reduction.blocks[number].graph, plan[0], "and its states outgrew the engine", budget)
-        event.q = two_products(reduction.circuit, event.q, ONE, reduction.blocks[number].intact.q, ONE)
-        conjoin(reduction.circuit, outcome, event)
+        record_conjunction(out, outcome, event, reduction.blocks[number].intact.q, budget)
     return 0
 
 
@@ -264,6 +293,8 @@ def record_circuit(question, Budget budget, int threads=1, *, str shape="any"):
     cdef Graph graph
     cdef Solution solution
     cdef Event outcome
+    cdef Terms terms = Terms()
+    terms.budget = budget
     # A transition becomes a term, so memory bounds the work as a time limit would.
     cdef double patience = budget.memory_limit / 16 / TYPICAL_RATE
     cdef Settings settings = Settings(threads, patience, SHAPES[shape], 0, SHARD_STATES)
@@ -271,7 +302,6 @@ def record_circuit(question, Budget budget, int threads=1, *, str shape="any"):
     with nogil:
         reduce_graph(graph, True, budget, solution.reduction)
         plan_blocks(solution, settings, True, budget)
-        record_blocks(solution, budget, &outcome)
-    cdef size_t size = solution.reduction.circuit.terms.size() * sizeof(Term)
-    terms = (<const char*>solution.reduction.circuit.terms.data())[:size] if size else b""
-    return np.frombuffer(terms, dtype=np.int32).reshape(-1, 3), solution.reduction.circuit.values.size(), outcome.p, outcome.q
+        record_blocks(solution, &terms.recording, budget, &outcome)
+    array = np.frombuffer(terms, dtype=np.int32).reshape(-1, 3)
+    return array, terms.recording.register_count, outcome.p, outcome.q

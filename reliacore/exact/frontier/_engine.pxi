@@ -1,7 +1,4 @@
 # Runs the steps of a plan. The module that includes this file supplies State and its functions.
-from libc.stdio cimport printf
-from libc.stdlib cimport getenv
-from reliacore._core.platform cimport now
 from reliacore.exact.planning.plan cimport JOIN, STORE, Plan
 from reliacore.network.graph cimport Graph
 
@@ -53,8 +50,6 @@ cdef int run_plan(const Graph& graph, const Plan& plan, Run* run, Budget budget)
     cdef size_t position = 0
     cdef int level
     cdef double next_poll = run.transitions + STATES_BETWEEN_POLLS
-    cdef bint trace = getenv("STEPS") != NULL
-    cdef double t0 = 0, w0 = 0, a0 = 0, b0 = 0
     open_table(&table)
     open_table(&joiner.results)
     joiner.chunks.senders = joiner.chunks.destinations = 0
@@ -63,18 +58,12 @@ cdef int run_plan(const Graph& graph, const Plan& plan, Run* run, Budget budget)
     while position < plan.steps.size():
         step = &plan.steps[position]
         position += 1
-        if trace:
-            t0, w0, a0, b0 = now(), run.transitions, table.size, 0
         if step.action == STORE:
             store_table(&table, &stored[step.subject], run, budget)
         elif step.action == JOIN:
             joiner.step = step
             joiner.stored.release()
             joiner.stored.swap(stored[step.subject])
-            b0 = joiner.stored.size
-            if trace:
-                settle(&table, run, budget)
-                a0 = table.size
             joiner.chances.clear()
             for level in range(step.forgets + 1):
                 joiner.chances.push_back(chance_for(graph, step + level))
@@ -82,8 +71,6 @@ cdef int run_plan(const Graph& graph, const Plan& plan, Run* run, Budget budget)
             position += step.forgets
         else:
             advance(&table, step, chance_for(graph, step), run, budget)
-        if trace and now() - t0 > 0.002:
-            printf("act %d a %.0f b %.0f out %zu pred_states %.0f forgets %d work %.3g pred %.3g ms %.1f shards %zu\n", step.action, a0, b0, table.size, step.states, step.forgets, run.transitions - w0, step.cost, 1e3 * (now() - t0), table.shards.size())
         run.planned_done += step.cost
         next_poll -= 16
         if run.transitions > next_poll:

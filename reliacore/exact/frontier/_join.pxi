@@ -105,44 +105,57 @@ cdef inline int count_moves(Zipper* zipper, size_t moves, Budget budget) except 
 cdef int descend(
     const Joiner* joiner, Zipper* zipper, const Twig* twig, const Buffer[Entry]* above, Budget budget
 ) except -1 nogil:
-    cdef Entry moves[BATCH]
+    cdef Entry moves[BATCH + 1]
     cdef Shard* below = &zipper.levels[twig.level]
-    cdef Step step = joiner.step[twig.level]
-    cdef Chance chance = joiner.chances[twig.level]
-    cdef State piece = twig.piece
-    cdef const Entry* entry
-    cdef size_t start = 0, position, made
+    cdef Batch batch = Batch(NULL, 0, joiner.step + twig.level, joiner.chances[twig.level], twig.piece, &moves[0])
+    cdef size_t start = 0, position, count
     empty_shard(below)
-    build_index(below, above.size // 3, &budget.ledger)
+    build_index(below, above.size // 2, &budget.ledger)
     while start < above.size:
-        made = 0
-        for position in range(start, min(start + BATCH, above.size)):
-            entry = &above.data[position]
-            if twig.level == 0:
-                moves[made] = entry[0]
-                made += guards_down(entry.state) & step.guards == guards_down(piece)
-            else:
-                moves[made].state = after_forgetting(combine(entry.state, piece), &step)
-                moves[made].weight = entry.weight * guard_weight(&entry.state, &step, chance)
-                made += 1
-        absorb(below, moves, made, &budget.ledger)
-        count_moves(zipper, made, budget)
-        start += BATCH
+        batch.entries, count = above.data + start, min(above.size - start, <size_t>BATCH)
+        start += count
+        if twig.level == 0:
+            batch.count = 0
+            for position in range(count):
+                moves[batch.count] = batch.entries[position]
+                batch.count += guards_down(moves[batch.count].state) & batch.step.guards == guards_down(twig.piece)
+        else:
+            batch.count = count
+            make_moves(&batch)
+        absorb(below, moves, batch.count, &budget.ledger)
+        count_moves(zipper, count, budget)
     return 0
+
+
+cdef inline void make_product_moves(void* argument) noexcept nogil:
+    cdef Batch* batch = <Batch*>argument
+    cdef const Entry* entries = batch.entries
+    cdef Entry* moves = batch.moves
+    cdef State targets[BATCH]
+    cdef double weight = batch.chance.p
+    cdef size_t index, count = batch.count
+    for index in range(count):
+        targets[index] = entries[index].state
+    combine_all(targets, count, batch.piece)
+    for index in range(count):
+        moves[index] = Entry(targets[index], entries[index].weight * weight)
 
 
 cdef int multiply(
     Zipper* zipper, const Buffer[Entry]* table, const Entry* others, size_t count, Shard* result, Budget budget
 ) except -1 nogil:
     cdef Entry moves[BATCH]
-    cdef size_t number, position, made = 0
-    cdef Entry other
+    cdef Batch batch
+    cdef size_t number, start, made = 0
     for number in range(count):
-        other = others[number]
-        for position in range(table.size):
-            moves[made].state = combine(table.data[position].state, other.state)
-            moves[made].weight = table.data[position].weight * other.weight
-            made += 1
+        batch.piece, batch.chance.p = others[number].state, others[number].weight
+        start = 0
+        while start < table.size:
+            batch.entries, batch.moves = table.data + start, moves + made
+            batch.count = min(table.size - start, BATCH - made)
+            vectorised(vector_code(), make_product_moves, &batch)
+            start += batch.count
+            made += batch.count
             if made == BATCH:
                 absorb(result, moves, made, &budget.ledger)
                 count_moves(zipper, made, budget)

@@ -14,12 +14,7 @@ cdef inline bint keeps_states(const Step* step, Chance chance) noexcept nogil:
 
 
 cdef inline State after_link(const State* state, const Step* step) noexcept nogil:
-    return state[0] if guards_down(state[0]) & step.guards else connect(state[0], step.slot, step.other_slot)
-
-
-cdef inline State after_forgetting(State state, const Step* step) noexcept nogil:
-    state = with_guards_down(state, guards_down(state) & ~step.guards)
-    return state if step.slot == NO_SLOT else forget(state, step.slot, step.last)
+    return connect_if(state[0], step.slot, step.other_slot, guards_down(state[0]) & step.guards == 0)
 
 
 cdef inline double guard_weight(const State* state, const Step* step, Chance chance) noexcept nogil:
@@ -32,51 +27,117 @@ cdef inline State after_arrival(const State* state, const Step* step) noexcept n
     return add_source(state[0], step.slot) if step.action == ADD_SOURCE else add_terminal(state[0], step.slot)
 
 
-cdef size_t make_moves(Entry* entries, size_t count, Step step, Chance chance, Entry* moves) noexcept nogil:
-    """Write at most count + 1 moves, and return their number.
+# Written as plain loops over arrays, without branches, so that the compiler can vectorise them.
+cdef struct Batch:
+    Entry* entries
+    size_t count  # of entries, and then of moves
+    const Step* step
+    Chance chance
+    State piece  # in a join: what is combined with every state first
+    Entry* moves  # room for count + 1
 
-    Many states fail at once, and would all land in one shard, so they go as a single move.
-    """
-    cdef size_t position, made = 0
-    cdef bint differs, fails
-    cdef double weight
-    cdef double lost[2]
-    cdef double stays[2]
-    cdef double is_lost[2]
-    cdef State target
-    lost[0], stays[0], is_lost[0], is_lost[1] = 0, 1, 0, 1
-    if step.action == ADD_LINK and chance.q > 0:
-        stays[1] = chance.q
-        for position in range(count):
-            moves[made].state = target = after_link(&entries[position].state, &step)
-            moves[made].weight = entries[position].weight * chance.p
-            differs = not same(target, entries[position].state)
-            entries[position].weight *= stays[differs]
-            made += differs
-    elif step.action == ADD_LINK:
-        for made in range(count):
-            moves[made] = Entry(after_link(&entries[made].state, &step), entries[made].weight)
-        made = count
+
+cdef inline void make_link_moves(void* argument) noexcept nogil:
+    cdef Batch* batch = <Batch*>argument
+    cdef Entry* entries = batch.entries
+    cdef Step step = batch.step[0]
+    cdef double p = batch.chance.p, q = batch.chance.q
+    cdef State targets[BATCH]
+    cdef double weights[BATCH]
+    cdef word_t moved[BATCH]
+    cdef size_t index, made = 0, count = batch.count
+    for index in range(count):
+        targets[index] = after_link(&entries[index].state, &step)
+        moved[index] = not same(targets[index], entries[index].state)
+        weights[index] = entries[index].weight * p
+    for index in range(count):
+        batch.moves[made] = Entry(targets[index], weights[index])
+        made += moved[index]
+        entries[index].weight *= q if moved[index] else 1.0
+    batch.count = made
+
+
+cdef inline void collect_moves(Batch* batch, const State* targets, const double* weights, const word_t* moved) noexcept nogil:
+    """Many states fail at once, and would all land in one shard, so they go as a single move."""
+    cdef Entry* moves = batch.moves
+    cdef word_t kept[BATCH]
+    cdef double lost[BATCH + 4]
+    cdef double sums[4]
+    cdef size_t index, lane, made = 0, count = batch.count
+    cdef word_t survives
+    for index in range(count):
+        survives = not same(targets[index], failed_state())
+        kept[index] = moved[index] & survives
+        lost[index] = weights[index] if moved[index] ^ kept[index] else 0.0
+    for index in range(count):
+        moves[made] = Entry(targets[index], weights[index])
+        made += kept[index]
+    for lane in range(4):
+        sums[lane] = lost[count + lane] = 0
+    for index in range((count + 3) // 4):
+        for lane in range(4):
+            sums[lane] += lost[4 * index + lane]
+    moves[made] = Entry(failed_state(), (sums[0] + sums[1]) + (sums[2] + sums[3]))
+    batch.count = made + (moves[made].weight > 0)
+
+
+cdef inline void make_replace_moves(void* argument) noexcept nogil:
+    cdef Batch* batch = <Batch*>argument
+    cdef Entry* entries = batch.entries
+    cdef double p = batch.chance.p, q = batch.chance.q
+    cdef int slot = batch.step.slot
+    cdef State targets[BATCH]
+    cdef double weights[BATCH]
+    cdef word_t moved[BATCH]
+    cdef size_t index, count = batch.count
+    for index in range(count):
+        targets[index] = forget(entries[index].state, slot, False)
+        moved[index] = not same(targets[index], entries[index].state)
+        weights[index] = entries[index].weight * q
+    for index in range(count):
+        entries[index].weight *= p if moved[index] else 1.0
+    collect_moves(batch, targets, weights, moved)
+
+
+cdef inline void make_forget_moves(void* argument) noexcept nogil:
+    cdef Batch* batch = <Batch*>argument
+    cdef const Entry* entries = batch.entries
+    cdef Step step = batch.step[0]
+    cdef Chance chance = batch.chance
+    cdef State targets[BATCH]
+    cdef double weights[BATCH]
+    cdef word_t moved[BATCH]
+    cdef size_t index, count = batch.count
+    for index in range(count):
+        targets[index] = with_guards_down(entries[index].state, guards_down(entries[index].state) & ~step.guards)
+        weights[index] = entries[index].weight * guard_weight(&entries[index].state, &step, chance)
+        moved[index] = 1
+    if not same(batch.piece, blank_state()):
+        combine_all(targets, count, batch.piece)
+    if step.slot != NO_SLOT and step.last:
+        for index in range(count):
+            targets[index] = forget(targets[index], step.slot, True)
+    elif step.slot != NO_SLOT:
+        for index in range(count):
+            targets[index] = forget(targets[index], step.slot, False)
+    collect_moves(batch, targets, weights, moved)
+
+
+cdef void make_moves(Batch* batch) noexcept nogil:
+    cdef const Step* step = batch.step
+    cdef size_t index
+    if step.action == FORGET:
+        vectorised(vector_code(), make_forget_moves, batch)
+    elif step.action == REPLACE and batch.chance.q == 0:
+        batch.count = 0
     elif step.action == REPLACE:
-        stays[1] = chance.p
-        for position in range(count if chance.q > 0 else 0):
-            moves[made].state = target = forget(entries[position].state, step.slot, False)
-            moves[made].weight = weight = entries[position].weight * chance.q
-            differs = not same(target, entries[position].state)
-            fails = same(target, failed_state())
-            entries[position].weight *= stays[differs]
-            lost[0] += weight * is_lost[differs & fails]
-            made += differs & (not fails)
-    elif step.action == FORGET:
-        for position in range(count):
-            moves[made].state = target = after_forgetting(entries[position].state, &step)
-            moves[made].weight = weight = entries[position].weight * guard_weight(&entries[position].state, &step, chance)
-            fails = same(target, failed_state())
-            lost[0] += weight * is_lost[fails]
-            made += not fails
+        vectorised(vector_code(), make_replace_moves, batch)
+    elif step.action == ADD_LINK and batch.chance.q > 0:
+        vectorised(vector_code(), make_link_moves, batch)
     else:
-        for made in range(count):
-            moves[made] = Entry(after_arrival(&entries[made].state, &step), entries[made].weight)
-        made = count
-    moves[made] = Entry(failed_state(), lost[0])
-    return made + (lost[0] > 0)
+        for index in range(batch.count):
+            batch.moves[index].weight = batch.entries[index].weight
+            if step.action == ADD_LINK:
+                batch.moves[index].state = after_link(&batch.entries[index].state, step)
+            else:
+                batch.moves[index].state = after_arrival(&batch.entries[index].state, step)

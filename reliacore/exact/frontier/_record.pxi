@@ -1,110 +1,175 @@
 # Runs a plan on registers instead of numbers, and so writes it down as a circuit.
 # The weight of an entry is then the number of its register.
 from reliacore.exact.planning.plan cimport JOIN, STORE, Plan
-from reliacore.network.circuit cimport ONE, ZERO, Circuit, Event, add_term, new_register, register_id
+from reliacore.network.circuit cimport ONE, ZERO, Event, Term, register_id
 from reliacore.network.reduce cimport Block
 
 cdef enum:
-    BYTES_PER_TERM = 64  # with its register, the slack of growing vectors, and the copy handed to Python
     MAX_REGISTERS = 1 << 30
 
 
 cdef cppclass Recorder:
-    Circuit* circuit
-    Shard current
-    Shard next
-    register_id first_own  # registers from here on belong to `next`, and may still be added to
-    size_t uncharged
+    Recording* out
+    Shard table
+    Buffer[Entry] sources  # what the moves of the current step start from
+    register_id first_own  # registers from here on were made by this step, and may still be added to
+    size_t next_poll
 
 
-cdef int record_move(Recorder* recorder, State state, double weight, register_id factor, Budget budget) except -1 nogil:
-    if factor == ZERO:
-        return 0
-    cdef Shard* shard = &recorder.next
-    make_room(shard, 1, &budget.ledger)
-    cdef size_t mask = shard.index.size - 1, place = (hash_of(state) >> INDEX_SHIFT) & mask
-    cdef Entry* entry = locate(shard.entries.data, &shard.entries.size, shard.index.data, mask, place, &state)
-    cdef register_id known = <register_id>entry.weight, source = <register_id>weight
-    if known == ZERO and (factor == ONE or source == ONE):
-        entry.weight = source if factor == ONE else factor  # shared, until something is added to it
-    else:
-        if known < recorder.first_own:
-            entry.weight = new_register(recorder.circuit[0], 0.0)
-            add_term(recorder.circuit[0], <register_id>entry.weight, known, ONE)
-        add_term(recorder.circuit[0], <register_id>entry.weight, source, factor)
-    recorder.uncharged += 1
-    if recorder.uncharged == 1024:
-        recorder.uncharged = 0
-        budget.ledger.charge(1024 * BYTES_PER_TERM)
+cdef inline int expect_terms(Recorder* recorder, size_t count, Budget budget) except -1 nogil:
+    cdef Buffer[Term]* terms = &recorder.out.terms
+    if terms.size + count > terms.capacity:
+        terms.reserve(&budget.ledger, terms.size + terms.size // 2 + count)
+    if terms.size > recorder.next_poll:
+        recorder.next_poll = terms.size + STATES_BETWEEN_POLLS
         budget.poll()
-        if recorder.circuit.values.size() > MAX_REGISTERS:
+        if terms.size > MAX_REGISTERS:
             with gil:
                 raise MemoryError
     return 0
 
 
-cdef void end_layer(Recorder* recorder) noexcept nogil:
-    recorder.current.entries.swap(recorder.next.entries)
-    empty_shard(&recorder.next)
-    recorder.first_own = <register_id>recorder.circuit.values.size()
+cdef inline register_id scaled(Recording* out, register_id source, register_id factor) noexcept nogil:
+    out.terms.data[out.terms.size] = Term(out.register_count, source, factor)
+    out.terms.size += 1
+    out.register_count += 1
+    return out.register_count - 1
+
+
+cdef int record_moves(Recorder* recorder, const Entry* moves, const register_id* factors, size_t count, Budget budget) except -1 nogil:
+    """As absorb, for at most one batch."""
+    cdef Shard* table = &recorder.table
+    cdef Recording* out = recorder.out
+    cdef Hashes batch
+    cdef Entry* entry
+    cdef register_id known, source
+    cdef size_t move, mask
+    expect_terms(recorder, 2 * count, budget)
+    make_room(table, count + 1, &budget.ledger)
+    mask = table.index.size - 1
+    batch.moves, batch.count = moves, count
+    vectorised(vector_code(), hash_moves, &batch)
+    for move in range(count):
+        if factors[move] == ZERO:
+            continue
+        entry = locate(
+            table.entries.data, &table.entries.size, table.index.data, mask,
+            (batch.hashes[move] >> INDEX_SHIFT) & mask, &moves[move].state,
+        )
+        known, source = <register_id>entry.weight, <register_id>moves[move].weight
+        if known == ZERO:  # an unchanged value keeps its register, until something is added to it
+            entry.weight = source if factors[move] == ONE else scaled(out, source, factors[move])
+            continue
+        if known < recorder.first_own:
+            entry.weight = known = scaled(out, known, ONE)
+        out.terms.data[out.terms.size] = Term(known, source, factors[move])
+        out.terms.size += 1
+    return 0
+
+
+cdef void take_sources(Recorder* recorder) noexcept nogil:
+    recorder.sources.swap(recorder.table.entries)
+    empty_shard(&recorder.table)
+
+
+cdef int record_link(Recorder* recorder, const Block& block, const Step* step, Budget budget) except -1 nogil:
+    """List the moves, and scale what stays in place."""
+    cdef Event event = block.links[step.subject]
+    cdef register_id factor, mass = block.link_masses[step.subject]
+    cdef register_id stays = event.q if step.action == ADD_LINK else event.p
+    cdef size_t position, made = 0
+    cdef Entry* entry
+    cdef State target
+    cdef bint moved
+    recorder.sources.resize(&budget.ledger, recorder.table.entries.size)
+    for position in range(recorder.table.entries.size):
+        if position % BATCH == 0:
+            expect_terms(recorder, BATCH, budget)
+        entry = &recorder.table.entries.data[position]
+        target = after_link(&entry.state, step) if step.action == ADD_LINK else forget(entry.state, step.slot, False)
+        moved = not same(target, entry.state)
+        recorder.sources.data[made] = Entry(target, entry.weight)
+        made += moved or stays == ZERO
+        factor = stays if moved else mass
+        if factor != ONE and stays != ZERO:
+            entry.weight = scaled(recorder.out, <register_id>entry.weight, factor)
+    recorder.sources.size = made
+    if stays == ZERO:
+        empty_shard(&recorder.table)
+    return 0
 
 
 cdef int record_step(Recorder* recorder, const Block& block, const Step* step, Budget budget) except -1 nogil:
+    cdef register_id factors[BATCH]
     cdef Event event = Event(ONE, ZERO)
-    cdef Entry entry
-    cdef State target
-    cdef size_t position
+    cdef Entry* moves
+    cdef size_t index, count, start = 0
+    recorder.first_own = recorder.out.register_count
     if step.action == ADD_LINK or step.action == REPLACE:
-        event = block.links[step.subject]
-    elif step.action == FORGET and step.guards:
-        if step.subject < block.graph.node_count:
+        record_link(recorder, block, step, budget)
+        event.p = block.links[step.subject].p if step.action == ADD_LINK else block.links[step.subject].q
+    elif step.action == ADD_GUARD:
+        recorder.sources.resize(&budget.ledger, recorder.table.entries.size)
+        for index in range(recorder.sources.size):
+            recorder.sources.data[index] = recorder.table.entries.data[index]
+    else:
+        take_sources(recorder)
+        if step.guards and step.subject < block.graph.node_count:
             event = block.nodes[step.subject]
-        else:
+        elif step.guards:
             event = block.groups[step.subject - block.graph.node_count]
-    if step.action == REPLACE:
-        event = Event(event.q, event.p)  # here it is failure that changes the state
-    for position in range(recorder.current.entries.size):
-        entry = recorder.current.entries.data[position]
-        if step.action == FORGET:
-            target = after_forgetting(entry.state, step)
-            record_move(recorder, target, entry.weight, event.q if guards_down(entry.state) & step.guards else event.p, budget)
-        elif step.action == ADD_LINK or step.action == REPLACE:
-            target = after_link(&entry.state, step) if step.action == ADD_LINK else forget(entry.state, step.slot, False)
-            if same(target, entry.state):
-                record_move(recorder, target, entry.weight, block.link_masses[step.subject], budget)
-            else:
-                record_move(recorder, entry.state, entry.weight, event.q, budget)
-                record_move(recorder, target, entry.weight, event.p, budget)
-        else:
-            if step.action == ADD_GUARD:
-                record_move(recorder, entry.state, entry.weight, ONE, budget)
-            record_move(recorder, after_arrival(&entry.state, step), entry.weight, ONE, budget)
-    end_layer(recorder)
+    while start < recorder.sources.size:
+        moves, count = recorder.sources.data + start, min(recorder.sources.size - start, <size_t>BATCH)
+        start += count
+        for index in range(count):
+            factors[index] = event.p
+            if step.action == FORGET:
+                if guards_down(moves[index].state) & step.guards:
+                    factors[index] = event.q
+                moves[index].state = after_forgetting(moves[index].state, step)
+            elif step.action != ADD_LINK and step.action != REPLACE:
+                moves[index].state = after_arrival(&moves[index].state, step)
+        record_moves(recorder, moves, factors, count, budget)
     return 0
+
+
+cdef inline State after_forgetting(State state, const Step* step) noexcept nogil:
+    state = with_guards_down(state, guards_down(state) & ~step.guards)
+    return state if step.slot == NO_SLOT else forget(state, step.slot, step.last)
+
+
+cdef int record_products(Recorder* recorder, const Step* join, Entry other, size_t start, Budget budget) except -1 nogil:
+    cdef State targets[BATCH]
+    cdef Entry moves[BATCH]
+    cdef register_id factors[BATCH]
+    cdef size_t index, count = 0
+    cdef int level
+    for index in range(start, min(start + BATCH, recorder.sources.size)):
+        moves[count] = recorder.sources.data[index]
+        targets[count] = moves[count].state
+        factors[count] = <register_id>other.weight
+        count += (guards_down(targets[count]) ^ guards_down(other.state)) & join.guards == 0
+    combine_all(targets, count, other.state)
+    for index in range(count):
+        for level in range(1, join.forgets + 1):
+            if join[level].slot != NO_SLOT:
+                targets[index] = forget(targets[index], join[level].slot, join[level].last)
+        moves[index].state = targets[index]
+    return record_moves(recorder, moves, factors, count, budget)
 
 
 cdef int record_join(
     Recorder* recorder, const Block& block, const Step* join, const Buffer[Entry]* stored, Budget budget
 ) except -1 nogil:
-    cdef size_t number, position
-    cdef Entry entry, other
-    cdef State target
+    cdef size_t number, batch
     cdef Step step
     cdef int level
+    recorder.first_own = recorder.out.register_count
+    take_sources(recorder)
     for number in range(stored.size):
-        other = stored.data[number]
-        budget.poll()
-        for position in range(recorder.current.entries.size):
-            entry = recorder.current.entries.data[position]
-            if (guards_down(entry.state) ^ guards_down(other.state)) & join.guards:
-                continue
-            target = combine(entry.state, other.state)
-            for level in range(1, join.forgets + 1):
-                if join[level].slot != NO_SLOT:
-                    target = forget(target, join[level].slot, join[level].last)
-            record_move(recorder, target, entry.weight, <register_id>other.weight, budget)
-    end_layer(recorder)
-    for level in range(1, join.forgets + 1):  # a term has two factors, so guards take a layer each
+        for batch in range((recorder.sources.size + BATCH - 1) // BATCH):
+            record_products(recorder, join, stored.data[number], batch * BATCH, budget)
+    for level in range(1, join.forgets + 1):  # a term has two factors, so guards take a step each
         step = join[level]
         step.slot = NO_SLOT
         if step.guards:
@@ -112,24 +177,24 @@ cdef int record_join(
     return 0
 
 
-cdef int record_plan(const Block& block, const Plan& plan, Circuit& circuit, Budget budget, Event* outcome) except -1 nogil:
+cdef int record_plan(const Block& block, const Plan& plan, Recording* out, Budget budget, Event* outcome) except -1 nogil:
     """Return whether every state could be held. `outcome` leaves out the block's `intact.q`."""
     cdef Recorder recorder
     cdef vector[Buffer[Entry]] stored
     cdef const Step* step
     cdef size_t position = 0
     cdef Entry entry
-    recorder.circuit = &circuit
-    recorder.uncharged = 0
+    recorder.out = out
+    recorder.next_poll = out.terms.size + STATES_BETWEEN_POLLS
     stored.resize(plan.joins + 1)
     while position < plan.steps.size():
         step = &plan.steps[position]
         position += 1
-        if recorder.current.entries.size == 0:
-            recorder.current.entries.push(&budget.ledger, Entry(blank_state(), ONE))
-            recorder.first_own = <register_id>circuit.values.size()
+        if recorder.table.entries.size == 0:
+            recorder.table.entries.push(&budget.ledger, Entry(blank_state(), ONE))
         if step.action == STORE:
-            stored[step.subject].swap(recorder.current.entries)
+            stored[step.subject].swap(recorder.table.entries)
+            empty_shard(&recorder.table)
         elif step.action == JOIN:
             record_join(&recorder, block, step, &stored[step.subject], budget)
             stored[step.subject].release()

@@ -6,11 +6,13 @@ from libc.string cimport memset
 from reliacore._core.buffer cimport Buffer, Ledger
 from reliacore._core.platform cimport prefetch
 from reliacore._core.types cimport word_t
+from reliacore._core.vectors cimport vector_level, vectorised
 
 cdef enum:
     BATCH = 256  # moves are made and looked up this many at a time
     INDEX_SHIFT = 20  # the top bits of a hash choose the shard, and these the place within it
-    CACHED_PLACES = 1 << 15
+
+cdef int VECTOR_LEVEL = vector_level()
 
 
 cdef struct Entry:
@@ -23,14 +25,27 @@ cdef cppclass Shard:
     Buffer[uint32_t] index  # open addressing: 1 + the position of an entry, or 0
 
 
+cdef struct Hashes:
+    const Entry* moves
+    size_t count
+    word_t hashes[BATCH + 1]
+
+
+cdef inline int vector_code() noexcept nogil:
+    return VECTOR_LEVEL if vectorises() else 0
+
+
+cdef inline void hash_moves(void* argument) noexcept nogil:
+    cdef Hashes* batch = <Hashes*>argument
+    cdef const Entry* moves = batch.moves
+    cdef size_t move, count = batch.count
+    for move in range(count):
+        batch.hashes[move] = hash_of(moves[move].state)
+
+
 cdef inline void empty_shard(Shard* shard) noexcept nogil:
     shard.entries.size = 0
     shard.index.size = 0
-
-
-cdef inline void release_shard(Shard* shard) noexcept nogil:
-    shard.entries.release()
-    shard.index.release()
 
 
 cdef int build_index(Shard* shard, size_t expected, Ledger* ledger) except -1 nogil:
@@ -38,7 +53,7 @@ cdef int build_index(Shard* shard, size_t expected, Ledger* ledger) except -1 no
     if expected >= 1 << 30:
         with gil:
             raise MemoryError
-    while places < 4 * expected:  # few collisions mean few mispredicted branches
+    while places < 3 * expected:  # few collisions mean few mispredicted branches
         places *= 2
     shard.index.reserve(ledger, places)
     shard.index.size = places
@@ -56,7 +71,7 @@ cdef inline int make_room(Shard* shard, size_t extra, Ledger* ledger) except -1 
     cdef size_t wanted = shard.entries.size + extra
     if wanted > shard.entries.capacity:
         shard.entries.reserve(ledger, wanted + wanted // 4 + 16)
-    if 5 * wanted > 2 * shard.index.size:
+    if 9 * wanted > 4 * shard.index.size:
         build_index(shard, wanted, ledger)
     return 0
 
@@ -78,25 +93,39 @@ cdef inline Entry* locate(Entry* entries, size_t* size, uint32_t* index, size_t 
 
 cdef int absorb(Shard* shard, const Entry* moves, size_t count, Ledger* ledger) except -1 nogil:
     """Add the weight of each move to its state."""
-    cdef uint32_t places[BATCH]
-    cdef size_t batch, move, mask, size
+    cdef Hashes batch
+    cdef uint32_t positions[BATCH]
+    cdef uint32_t misses[BATCH]
+    cdef size_t move, missed, mask, size, hit
     cdef Entry* entries
     cdef Entry* entry
     cdef uint32_t* index
     while count:
-        batch = min(count, <size_t>BATCH)
-        make_room(shard, batch, ledger)
+        batch.moves, batch.count = moves, min(count, <size_t>BATCH)
+        make_room(shard, batch.count + 1, ledger)  # a miss writes to the entry past the end
         entries, size, index, mask = shard.entries.data, shard.entries.size, shard.index.data, shard.index.size - 1
-        for move in range(batch):
-            places[move] = <uint32_t>((hash_of(moves[move].state) >> INDEX_SHIFT) & mask)
-            prefetch(&index[places[move]])
-        if mask >= CACHED_PLACES:
-            for move in range(batch):
-                prefetch(&entries[max(index[places[move]], <uint32_t>1) - 1])
-        for move in range(batch):
-            entry = locate(entries, &size, index, mask, places[move], &moves[move].state)
+        vectorised(vector_code(), hash_moves, &batch)
+        for move in range(batch.count):
+            batch.hashes[move] = (batch.hashes[move] >> INDEX_SHIFT) & mask
+            prefetch(&index[batch.hashes[move]])
+        if size == 0:  # an empty place is compared with the first entry, so there must be one
+            locate(entries, &size, index, mask, batch.hashes[0], &moves[0].state)
+        for move in range(batch.count):
+            positions[move] = index[batch.hashes[move]]
+            positions[move] -= positions[move] != 0
+            prefetch(&entries[positions[move]])
+        # Most states are at their first place. Whether they are is a coin toss, so it must not be a branch.
+        missed = 0
+        for move in range(batch.count):
+            entry = &entries[positions[move]]
+            hit = same(entry.state, moves[move].state)
+            entries[size + ((positions[move] - size) & (0 - hit))].weight = entry.weight + moves[move].weight
+            misses[missed] = <uint32_t>move
+            missed += 1 - hit
+        for move in misses[:missed]:
+            entry = locate(entries, &size, index, mask, batch.hashes[move], &moves[move].state)
             entry.weight += moves[move].weight
         shard.entries.size = size
-        moves += batch
-        count -= batch
+        moves += batch.count
+        count -= batch.count
     return 0

@@ -12,6 +12,7 @@ from reliacore.exact.frontier.run cimport Run
 cdef enum:
     MAX_SHARDS = 1024
     SHARD_SHIFT = 52
+    WRITE_AHEAD = 12  # entries; there are too many mailboxes for the processor to follow by itself
     STATES_BETWEEN_POLLS = 1 << 16
 
 
@@ -78,37 +79,45 @@ cdef int receive(Shard* shard, Mail* mail, size_t destination, Ledger* ledger) e
     return 0
 
 
-cdef inline int post(const Pass* task, Buffer[Entry]* boxes, const Entry* moves, size_t count, Ledger* ledger) except -1 nogil:
+cdef int post(const Pass* task, Buffer[Entry]* boxes, const Entry* moves, size_t count, Ledger* ledger) except -1 nogil:
     cdef size_t move, mask = task.mail.destinations - 1
-    cdef word_t hashed
+    cdef Hashes batch
     cdef Buffer[Entry]* box
+    batch.moves, batch.count = moves, count
+    if task.by_slots:
+        for move in range(count):
+            batch.hashes[move] = hash_on(moves[move].state, task.slots)
+    else:
+        vectorised(vector_code(), hash_moves, &batch)
     for move in range(count):
-        hashed = hash_on(moves[move].state, task.slots) if task.by_slots else hash_of(moves[move].state)
-        box = &boxes[(hashed >> SHARD_SHIFT) & mask]
-        if box.size == box.capacity:
+        box = &boxes[(batch.hashes[move] >> SHARD_SHIFT) & mask]
+        if box.size + WRITE_AHEAD >= box.capacity:
             box.reserve(ledger, box.size + box.size // 3 + 64)
+        prefetch(&box.data[box.size + WRITE_AHEAD])
         box.data[box.size] = moves[move]
-        prefetch(&box.data[min(box.size + 8, box.capacity)])
         box.size += 1
     return 0
 
 
 cdef int send(const Pass* task, Shard* shard, Buffer[Entry]* boxes, Budget budget) except -1 nogil:
     cdef Entry moves[BATCH + 1]
-    cdef size_t start = 0, batch, made, size = shard.entries.size
+    cdef size_t start = 0, waiting, size = shard.entries.size
     cdef Ledger* ledger = &budget.ledger
+    cdef Batch batch = Batch(NULL, 0, task.step, task.chance, blank_state(), &moves[0])
     while start < size:
-        batch = min(size - start, <size_t>BATCH)
+        batch.entries, batch.count = shard.entries.data + start, min(size - start, <size_t>BATCH)
+        start += batch.count
         if task.step == NULL:
-            post(task, boxes, shard.entries.data + start, batch, ledger)
+            post(task, boxes, batch.entries, batch.count, ledger)
         elif task.mail.destinations == 1:
-            made = boxes.size
-            boxes.resize(ledger, made + batch + 1)
-            boxes.size = made + make_moves(shard.entries.data + start, batch, task.step[0], task.chance, boxes.data + made)
+            waiting = boxes.size
+            boxes.resize(ledger, waiting + batch.count + 1)
+            batch.moves = boxes.data + waiting
+            make_moves(&batch)
+            boxes.size = waiting + batch.count
         else:
-            made = make_moves(shard.entries.data + start, batch, task.step[0], task.chance, moves)
-            post(task, boxes, moves, made, ledger)
-        start += batch
+            make_moves(&batch)
+            post(task, boxes, moves, batch.count, ledger)
         if start % STATES_BETWEEN_POLLS == 0:
             budget.poll()
     if not keeps_states(task.step, task.chance):

@@ -10,6 +10,10 @@ from reliacore.exact.frontier.partitions cimport (
 ctypedef word_t State
 
 
+cdef inline bint vectorises() noexcept nogil:
+    return True
+
+
 cdef inline State blank_state() noexcept nogil:
     return all_apart()
 
@@ -52,24 +56,32 @@ cdef inline State connect(State state, int tail, int head) noexcept nogil:
     return merge_parts(state, leader_of(state, tail), leader_of(state, head))
 
 
+cdef inline State connect_if(State state, int tail, int head, bint usable) noexcept nogil:
+    return connect(state, tail, head) if usable else state
+
+
 cdef inline State forget(State state, int slot, bint last) noexcept nogil:
     """Free the slot. A node that leaves with no companion is cut off, unless it is the last of all."""
     cdef word_t companions = companions_of(state, slot)
-    cdef word_t fails = (companions == 0) | (state == failed_state())
-    return state if last else split_off(state, slot, companions) | (0 - fails)
+    cdef word_t fails = (failed_state() if companions == 0 else 0) | (state if state == failed_state() else 0)
+    return state if last else split_off(state, slot, companions) | fails
 
 
-cdef inline State combine(State state, State other) noexcept nogil:
-    """The state of the union of two disjoint sets of links. Guards that are down in either stay down."""
-    if other == failed_state():
-        return other
+cdef inline void combine_all(State* states, size_t count, State other) noexcept nogil:
+    """Add to each state the links behind `other`. Guards that are down in either stay down."""
     cdef word_t followers = followers_of(other)
-    cdef int slot
+    cdef size_t index
+    cdef int slot, leader
+    if other == failed_state():
+        for index in range(count):
+            states[index] = other
+        return
     while followers:
         slot = lowest_bit(followers) >> 2
+        leader = <int>leader_of(other, slot)
         followers &= followers - 1
-        state = connect(state, slot, <int>leader_of(other, slot))
-    return state
+        for index in range(count):
+            states[index] = connect(states[index], slot, leader)
 
 
 cdef inline State peel(State* state, int slot) noexcept nogil:

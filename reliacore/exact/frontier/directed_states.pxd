@@ -36,6 +36,10 @@ cdef inline State decided(word_t guards, uint16_t outcome) noexcept nogil:
     return state
 
 
+cdef inline bint vectorises() noexcept nogil:
+    return False
+
+
 cdef inline State blank_state() noexcept nogil:
     return decided(0, 0)
 
@@ -155,8 +159,9 @@ cdef inline State add_source(State state, int slot) noexcept nogil:
     return state
 
 
-cdef inline State connect(State state, int tail, int head) noexcept nogil:
-    add_arc(&state, tail, head)
+cdef inline State connect_if(State state, int tail, int head, bint usable) noexcept nogil:
+    if usable:
+        add_arc(&state, tail, head)
     return state
 
 
@@ -192,6 +197,12 @@ cdef inline State combine(State state, const State& other) noexcept nogil:
     for index in range(other.need_count):
         add_need(&state, leading_to(&state, other.needs[index]))
     return state
+
+
+cdef inline void combine_all(State* states, size_t count, const State& other) noexcept nogil:
+    cdef size_t index
+    for index in range(count):
+        states[index] = combine(states[index], other)
 
 
 cdef inline State peel(State* state, int slot) noexcept nogil:

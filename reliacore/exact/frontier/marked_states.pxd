@@ -19,6 +19,10 @@ cdef struct State:
     word_t flags
 
 
+cdef inline bint vectorises() noexcept nogil:
+    return True
+
+
 cdef inline State blank_state() noexcept nogil:
     return State(all_apart(), 0)
 
@@ -77,35 +81,52 @@ cdef inline State detach(State state, int slot, word_t companions) noexcept nogi
     return State(split_off(state.partition, slot, companions), flags)
 
 
+cdef inline word_t all_or_none(word_t condition) noexcept nogil:
+    return ~<word_t>0 if condition else 0
+
+
+cdef inline State select(word_t mask, State a, State b) noexcept nogil:
+    return State(a.partition & mask | b.partition & ~mask, a.flags & mask | b.flags & ~mask)
+
+
 cdef inline State forget(State state, int slot, bint _last) noexcept nogil:
-    if state.flags & (CLOSED | FAILED):
-        return state
     cdef word_t companions = companions_of(state.partition, slot), own = <word_t>1 << slot
-    if companions:
-        return detach(state, slot, companions)
-    if state.flags & own:
-        return decided(state, CLOSED if state.flags & MARKS == own else FAILED)
-    return state
+    cdef State detached = detach(state, slot, companions)
+    cdef State ended = decided(state, <word_t>CLOSED if state.flags & MARKS == own else <word_t>FAILED)
+    cdef word_t is_decided = all_or_none(state.flags & (CLOSED | FAILED)), has_companions = all_or_none(companions)
+    state = select(has_companions & ~is_decided, detached, state)
+    return select(~has_companions & all_or_none(state.flags & own), ended, state)
 
 
-cdef inline State combine(State state, State other) noexcept nogil:
-    cdef word_t either = state.flags | other.flags, followers, marks
-    cdef int slot
-    if either & (CLOSED | FAILED):
-        if either & (MARKS | FAILED) or state.flags & other.flags & CLOSED:
-            return decided(State(0, either), FAILED)
-        return decided(State(0, either), CLOSED)
-    state.flags |= other.flags & ~<word_t>MARKS
-    followers = followers_of(other.partition)
+cdef inline State connect_if(State state, int tail, int head, bint usable) noexcept nogil:
+    return select(all_or_none(usable), connect(state, tail, head), state)
+
+
+cdef inline void combine_all(State* states, size_t count, State other) noexcept nogil:
+    cdef word_t followers = followers_of(other.partition), marks = other.flags & MARKS, either, fails
+    cdef size_t index
+    cdef int slot, leader
+    if other.flags & (CLOSED | FAILED):
+        followers = 0
     while followers:
         slot = lowest_bit(followers) >> 2
+        leader = <int>leader_of(other.partition, slot)
         followers &= followers - 1
-        state = connect(state, slot, <int>leader_of(other.partition, slot))
-    marks = other.flags & MARKS
+        for index in range(count):
+            states[index] = connect(states[index], slot, leader)
     while marks:
-        state.flags |= <word_t>1 << leader_of(state.partition, lowest_bit(marks))
+        slot = lowest_bit(marks)
         marks &= marks - 1
-    return state
+        for index in range(count):
+            states[index].flags |= <word_t>1 << leader_of(states[index].partition, slot)
+    for index in range(count):
+        either = states[index].flags | other.flags & ~<word_t>MARKS
+        fails = either & (MARKS | FAILED) | states[index].flags & other.flags & CLOSED
+        states[index] = select(
+            all_or_none(either & (CLOSED | FAILED)),
+            decided(State(0, either), <word_t>FAILED if fails else <word_t>CLOSED),
+            State(states[index].partition, either),
+        )
 
 
 cdef inline State peel(State* state, int slot) noexcept nogil:

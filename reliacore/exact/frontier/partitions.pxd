@@ -9,7 +9,7 @@ cdef inline word_t all_apart() noexcept nogil:
 
 
 cdef inline word_t leader_of(word_t partition, int slot) noexcept nogil:
-    return (partition >> (4 * slot)) & 15
+    return (partition >> <word_t>(4 * slot)) & 15
 
 
 cdef inline word_t members_of(word_t partition, word_t leader) noexcept nogil:
@@ -29,8 +29,8 @@ cdef inline word_t companions_of(word_t partition, int slot) noexcept nogil:
 
 
 cdef inline word_t first_slot(word_t members) noexcept nogil:
-    """Slot 15 if there are none."""
-    return <word_t>lowest_bit(members | (<word_t>1 << 60)) >> 2
+    """Slot 0 if there are none. Unlike a count of trailing zeros, the product has a vector form."""
+    return ((members & (0 - members)) * 0x0123456789ABCDEFULL) >> 60
 
 
 cdef inline word_t split_off(word_t partition, int slot, word_t companions) noexcept nogil:

@@ -1,5 +1,7 @@
 # What the engine needs beside the plan, and what it reports.
+from reliacore._core.buffer cimport Buffer
 from reliacore._core.types cimport Chance
+from reliacore.network.circuit cimport Term, register_id
 
 
 cdef struct Run:
@@ -12,3 +14,8 @@ cdef struct Run:
     double peak_states
     bint gave_up
     Chance outcome
+
+
+cdef cppclass Recording:
+    Buffer[Term] terms
+    register_id register_count

@@ -1,12 +1,6 @@
 # Improves a tree by simulated annealing. A move turns ((a, b), c) into ((a, c), b), which changes one
 # boundary and two costs. Moves are judged by the ratio of those costs, so every scale is worked on.
-from libc.math cimport log
 from libc.stdint cimport uint8_t
-from libc.stdlib cimport getenv, atof
-
-cdef double param(const char* name, double default) noexcept nogil:
-    cdef char* text = getenv(name)
-    return atof(text) if text != NULL else default
 
 cdef enum:
     THRESHOLDS = 64
@@ -104,7 +98,7 @@ cdef int anneal(
     cdef int count = structure.link_count, number, index
     cdef long sweep, sweeps = <long>(effort / (ROTATION_EFFORT * count))
     cdef double thresholds[THRESHOLDS]
-    cdef double floor = 0, temperature, share = param("FLOOR", 0.1) / count
+    cdef double floor = 0, temperature
     cdef vector[uint8_t] flags
     cdef word_t draw
     flags.resize(structure.tallies.size())
@@ -115,7 +109,7 @@ cdef int anneal(
                 thresholds[index] = pow((index + 0.5) / THRESHOLDS, -temperature)
         if sweep & 7 == 0:
             # Branches far below the average cost hardly matter, so they move freely and open new ways.
-            floor = share * min(total_cost(tree), param("FCAP", 1e9))
+            floor = 0.1 * min(total_cost(tree), 1e8) / count
         for number in range(count, 2 * count - 2):
             draw = random_word(random)
             try_rotation(structure, tree.data, flags.data(), number, draw & 1, floor, thresholds[draw >> 58])

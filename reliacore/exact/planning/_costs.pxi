@@ -1,5 +1,5 @@
 # Predicts the size of a table and the cost of a step, in state transitions.
-from libc.math cimport pow
+from libc.math cimport pow, sqrt
 from libc.stdint cimport uint32_t
 
 cdef enum:
@@ -13,7 +13,7 @@ cdef enum:
 
 ctypedef uint32_t Tally
 
-cdef double TOO_WIDE = 1e14
+cdef double TOO_WIDE = 1e10  # about what a step on full slots costs
 cdef double STEP_OVERHEAD = 8
 cdef double JOIN_OVERHEAD = 200
 
@@ -34,7 +34,7 @@ cdef struct CostModel:
     double by_failing_nodes[MAX_UNION + 1]
     double by_marks[MAX_UNION + 1]
     double by_links[MAX_UNION + 1]
-    double join_saving[MAX_UNION + 1]
+    double halving[2 * MAX_UNION + 1]
     double doubling[2 * MAX_UNION + 1]
 
 
@@ -82,7 +82,7 @@ cdef void make_cost_model(
     fill_powers(model.by_failing_nodes, MAX_UNION + 1, 1.4)
     fill_powers(model.by_marks, MAX_UNION + 1, 1.4)
     fill_powers(model.by_links, MAX_UNION + 1, 1.9)
-    fill_powers(model.join_saving, MAX_UNION + 1, 1 if pairwise_joins else 0.5)
+    fill_powers(model.halving, 2 * MAX_UNION + 1, 0.5)
     fill_powers(model.doubling, 2 * MAX_UNION + 1, 2)
 
 
@@ -127,9 +127,11 @@ cdef inline double merge_cost(
     if a.links == 1 or (b.links > 1 and a.states < b.states):
         a, b = b, a
     if b.links > 1:
-        cost = a.states * b.states * model.join_saving[node_count(forgotten)]
-        cost /= model.doubling[failing_count(shared) + group_count(shared)]
-        cost = JOIN_OVERHEAD + 1.5 * cost + 3 * (a.states + merged.states) + 10 * b.states
+        # Fitted to measured joins: the products at the bottom of the trie, and the levels above them.
+        cost = b.states * model.halving[failing_count(shared) + group_count(shared)]
+        if forgotten and not model.pairwise_joins:
+            cost = cost * model.halving[node_count(forgotten)] + 2.7 * sqrt(cost)
+        cost = JOIN_OVERHEAD + a.states * (cost + 2) + 2 * merged.states + 10 * b.states
     elif may_replace(model, b.boundary, shared, forgotten):
         cost = STEP_OVERHEAD + merged.states
         excess -= 1
@@ -138,4 +140,4 @@ cdef inline double merge_cost(
         cost = max(a.states * (1 if shared == b.boundary else 2), merged.states)
         cost = (STEP_OVERHEAD + cost) * (1 if forgotten == 0 else 2.2)
     excess = max(excess, group_count(joint) - GROUP_BITS)
-    return cost if excess <= 0 else cost + TOO_WIDE * pow(4, excess)
+    return cost if excess <= 0 else cost + TOO_WIDE * model.doubling[2 * excess]

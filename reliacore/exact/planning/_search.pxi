@@ -1,5 +1,4 @@
 # Rounds of independent attempts, each round with twice the effort, until more would not pay.
-from libc.stdio cimport printf
 from reliacore._core.random cimport random_stream
 from reliacore._core.team cimport Team, next_ticket, run_team
 
@@ -8,8 +7,9 @@ cdef enum Origin:
     NEW_TREE
     BEST_SO_FAR
 
-cdef double EFFORT_SHARE = 0.4  # of the best plan's cost
-cdef double RECORDING_EFFORT_SHARE = 10  # a recorded plan is slower to run, and is then evaluated many times
+cdef double EFFORT_SHARE = 0.25  # of the best plan's cost
+cdef double RECORDING_EFFORT_SHARE = 0.8  # a recorded plan is slower to run, and is then evaluated many times
+cdef double RECORDING_EFFORT = 1e5  # a millisecond, for the small circuits that simulators call in loops
 cdef double EFFORT_FOR_THREADS = 1e5
 
 
@@ -37,7 +37,7 @@ cdef int make_attempt(Searcher& searcher, int number, Budget budget) except -1 n
     cdef Attempt* attempt = &searcher.attempts[number]
     cdef Random random = random_stream(searcher.search.seed, 16 * searcher.round + number)
     cdef Buffer[Branch] tree
-    cdef double annealing = searcher.effort, heat = param("HEAT", 0.3), annealed
+    cdef double annealing = searcher.effort, heat = 0.4, annealed
     cdef bint paths_only = searcher.search.shape == PATH
     cdef int beam_width
     attempt.effort = 10 * searcher.structure.link_count
@@ -45,19 +45,17 @@ cdef int make_attempt(Searcher& searcher, int number, Budget budget) except -1 n
         beam_width = <int>min(1 + searcher.effort / (200.0 * searcher.structure.graph.node_count), 4096.0)
         attempt.effort += search_path(searcher.structure, beam_width, paths_only, &random, budget, attempt.merges)
         annealing *= 0.3
-        heat = param("PHEAT", 0.05)
+        heat = 0.05
     elif attempt.origin == NEW_TREE:
         attempt.effort += search_tree(searcher.structure, &random, budget, attempt.merges)
     else:
         attempt.merges = searcher.best
-        heat = param("RHEAT", 0.15)
+        heat = 0.2
     attempt.cost = grow_tree(searcher.structure, &searcher.structure.model, attempt.merges, tree, budget)
     if attempt.cost < INFINITY and annealing > 0 and not paths_only:
         anneal(searcher.structure, tree, annealing, heat, &random, budget)
         attempt.effort += annealing
         annealed = total_cost(tree)
-        if param("TRACE", 0):
-            printf("round %d origin %d effort %.2g cost %.3g -> %.3g\n", searcher.round, attempt.origin, attempt.effort, attempt.cost, annealed)
         if annealed < attempt.cost:
             attempt.cost = annealed
             list_merges(tree, attempt.merges)
@@ -114,17 +112,21 @@ cdef int draw_tree(Searcher& searcher) except -1 nogil:
 
 cdef double effort_allowed(Searcher& searcher) noexcept nogil:
     cdef double share = RECORDING_EFFORT_SHARE if searcher.search.pairwise_joins else EFFORT_SHARE
-    cdef double allowed = min(share * min(searcher.best_cost, searcher.search.rival_cost), searcher.search.max_effort)
-    if searcher.best_cost > 1e9 and searcher.best_cost <= searcher.search.max_cost:
-        allowed = min(allowed, 4e8 + 0.05 * searcher.best_cost)
-    if searcher.best_cost > searcher.search.max_cost:
+    cdef double cost = min(searcher.best_cost, searcher.search.rival_cost)
+    # Returns diminish, so the share falls as the cost grows. A far cheaper rival is rarely beaten.
+    cdef double allowed = share * cost * min(1.0, pow(cost / 1e6, -0.15)) * sqrt(cost / searcher.best_cost)
+    if searcher.search.pairwise_joins:
+        allowed = max(allowed, min(10 * cost, RECORDING_EFFORT))
+    allowed = min(allowed, searcher.search.max_effort)
+    if cost > searcher.search.max_cost:
         # The further a plan is from being of use, the less likely a search closes the gap.
-        allowed *= pow(searcher.search.max_cost / searcher.best_cost, 0.25)
+        allowed *= pow(searcher.search.max_cost / cost, 0.5)
     return allowed
 
 
 cdef int search_plans(Searcher& searcher, Budget budget) except -1 nogil:
     cdef Shape shape = searcher.search.shape
+    cdef double cost_at_last_gain = INFINITY, spent_at_last_gain = 0
     cdef double left, next_effort = 300.0 * searcher.structure.link_count
     if shape == RANDOM_TREE:
         return draw_tree(searcher)
@@ -137,7 +139,9 @@ cdef int search_plans(Searcher& searcher, Budget budget) except -1 nogil:
         run_round(searcher, budget)
     while searcher.best_cost < INFINITY:
         left = effort_allowed(searcher) - searcher.spent
-        if left < next_effort:
+        if searcher.best_cost < 0.9 * cost_at_last_gain:
+            cost_at_last_gain, spent_at_last_gain = searcher.best_cost, searcher.spent
+        if left < next_effort or (searcher.spent > 16 * spent_at_last_gain and left < 5 * searcher.spent):
             break
         searcher.effort = min(next_effort, left / 2)
         next_effort *= 2
