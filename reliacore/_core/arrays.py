@@ -1,5 +1,6 @@
 """Array types, and arrays that cannot be changed."""
 
+import struct
 from typing import TypeVar
 
 import numpy as np
@@ -16,3 +17,8 @@ def frozen(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Make `array` read-only, in place, and return it."""
     array.setflags(write=False)
     return array
+
+
+def constant(value: float, count: int) -> Floats:
+    """Return a read-only array of equal values, several times sooner than ``np.full``."""
+    return np.frombuffer(struct.pack("d", value) * count)

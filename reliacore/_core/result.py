@@ -83,5 +83,13 @@ class Result:
 def exact_result(reliability: float, unreliability: float, method: str, seconds: float) -> Result:
     """Build an exact result. Rounding may carry a sum just past 1, so both are capped."""
     unreliability = min(unreliability, 1.0)
-    interval = (unreliability, unreliability)
-    return Result(min(reliability, 1.0), unreliability, "exact", interval, method, seconds)
+    result = object.__new__(Result)  # a frozen constructor would take a tenth of a small call
+    result.__dict__.update(
+        reliability=min(reliability, 1.0),
+        unreliability=unreliability,
+        kind="exact",
+        interval=(unreliability, unreliability),
+        method=method,
+        seconds=seconds,
+    )
+    return result

@@ -21,7 +21,7 @@ _ADVICE = {
     "factoring": f'Try method="exact", which is far faster, {_OTHER_ROUTES}',
     "backtracking": f'Try method="exact", which is far faster, {_OTHER_ROUTES}',
 }
-_AUTO_PATIENCE = 100.0  # core-seconds of exact work that "auto" starts when it has no time limit
+_AUTO_PATIENCE = 30.0  # core-seconds of exact work that "auto" starts when it has no time limit
 _EXACT_SHARE = 0.75  # of the time limit; the rest is kept for an estimate
 
 
@@ -49,7 +49,7 @@ def reliability(
         the default is every other node. A directed network needs `sources`.
     method
         ``"exact"`` is the fastest exact route. ``"auto"`` takes it where it fits the limits, and
-        otherwise estimates; with no `time_limit`, it starts exact work of up to a few minutes.
+        otherwise estimates; with no `time_limit`, it starts exact work of up to about a minute.
         ``"factoring"`` (Kim and Song) and ``"backtracking"`` (Ball and Van Slyke) suit small networks.
     rel_error, seed, executor
         Used only if ``"auto"`` estimates: see `estimate`.

@@ -14,6 +14,7 @@ from reliacore._core.types cimport either
 
 cdef enum:
     MAX_SUBSET_NODES = 26
+    MAX_FACTORING_NODES = 15
     MAX_SUBSET_GROUPS = 20
     SETS_PER_TICKET = 64
 
@@ -32,10 +33,14 @@ cdef cppclass Subsets:
 
 cdef double subset_cost(const Graph& graph) noexcept nogil:
     """In the planner's unit."""
-    if graph.directed or graph.node_count > MAX_SUBSET_NODES or graph.groups.size() > MAX_SUBSET_GROUPS:
+    cdef double count = graph.node_count, cases = pow(2, graph.groups.size())
+    if count > (MAX_FACTORING_NODES if graph.directed else MAX_SUBSET_NODES):
         return INFINITY
-    cdef double count = graph.node_count
-    return (0.1 * pow(3, count) + 0.5 * count * pow(2, count) + graph.links.size()) * pow(2, graph.groups.size())
+    if graph.groups.size() > MAX_SUBSET_GROUPS:
+        return INFINITY
+    if graph.directed:
+        return 1000 + 10 * pow(3, count) * cases
+    return (0.06 * pow(3, count) + 0.3 * count * pow(2, count) + graph.links.size()) * cases
 
 
 cdef double joined_with_top(const Subsets* work, NodeSet below, double* no_link, NodeSet* parts) noexcept nogil:
@@ -179,4 +184,13 @@ cdef int solve_by_subsets(const Graph& graph, Run* run, Budget budget) except -1
         run.planned_done += cost
         if down & 63 == 63:
             budget.poll()
+    return 0
+
+
+cdef int solve_by_factoring(const Graph& graph, Run* run, Budget budget) except -1 with gil:
+    """The recursion above needs symmetry. Factoring, which remembers sets of nodes, is its directed match."""
+    from reliacore.exact.factoring import solve as factor
+
+    run.outcome.p, run.outcome.q = factor(as_question(graph), budget)
+    run.planned_done += subset_cost(graph)
     return 0

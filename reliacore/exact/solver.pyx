@@ -15,14 +15,15 @@ from reliacore.exact.planning.plan cimport (
     ANY_SHAPE, CONNECTED, MARKED, PATH, RANDOM_TREE, SUBSETS, TREE, Plan, Search, Shape, make_plan,
 )
 from reliacore.network.circuit cimport ONE, Event, Term, register_id
-from reliacore.network.graph cimport load_graph
+from reliacore.network.graph cimport as_question, load_graph
 from reliacore.network.reduce cimport Reduction, reduce_graph
 
 include "_subsets.pxi"
 
 # Costs are counted in state transitions. No core does more than this many in a second.
-cdef double FASTEST_RATE = 3e8
+cdef double FASTEST_RATE = 2e8
 cdef double TYPICAL_RATE = 1e8
+cdef double DIRECTED_SLOWDOWN = 6
 cdef double PRACTICAL_COST = 1e11  # a search does not work hard for plans beyond this
 cdef double SEARCH_SHARE = 0.5  # of the time limit, on one core
 cdef double MAX_SEARCH_SECONDS = 20
@@ -66,14 +67,19 @@ cdef int check_fit(const Graph& block, const Plan& plan, double max_cost, Budget
 
 
 cdef int plan_blocks(Solution& solution, Settings settings, bint recording, Budget budget) except -1 nogil:
-    cdef double time_limit = budget.deadline - budget.started, patient_cost = settings.patience * TYPICAL_RATE
-    cdef double max_cost = min(time_limit * FASTEST_RATE * settings.threads, patient_cost)
+    if solution.reduction.blocks.empty():
+        return 0
+    cdef double slowdown = DIRECTED_SLOWDOWN if solution.reduction.blocks[0].graph.directed else 1
+    cdef double time_limit = budget.deadline - budget.started
+    cdef double patient_cost = settings.patience * TYPICAL_RATE / slowdown
+    cdef double cost_in_time = time_limit * FASTEST_RATE / slowdown  # on one core
+    cdef double max_cost = min(cost_in_time * settings.threads, patient_cost)
     cdef Search search = Search(
         shape=ANY_SHAPE if settings.shape == SUBSETS else settings.shape,
         seed=settings.seed,
         pairwise_joins=recording,
         rival_cost=INFINITY,
-        max_cost=min(time_limit * FASTEST_RATE, patient_cost, PRACTICAL_COST),
+        max_cost=min(cost_in_time, patient_cost, PRACTICAL_COST),
         max_effort=min(SEARCH_SHARE * time_limit, 0.1 * settings.patience, MAX_SEARCH_SECONDS) * TYPICAL_RATE,
         threads=settings.threads,
     )
@@ -114,7 +120,9 @@ cdef int run_blocks(Solution& solution, Budget budget, Chance* outcome) except -
     for number in range(solution.plans.size()):
         block = &solution.reduction.blocks[number].graph
         plan = &solution.plans[number]
-        if plan.steps.empty():
+        if plan.steps.empty() and block.directed:
+            solve_by_factoring(block[0], &solution.run, budget)
+        elif plan.steps.empty():
             solve_by_subsets(block[0], &solution.run, budget)
         elif plan.kind == CONNECTED:
             connected.run_plan(block[0], plan[0], &solution.run, budget)

@@ -1,5 +1,7 @@
 """Numbers the ends of links. Compiled because simulators build networks in loops."""
 
+from cpython.bytes cimport PyBytes_FromStringAndSize
+
 from reliacore._core.types cimport node_t
 
 import numpy as np
@@ -16,8 +18,8 @@ def number_links(list rows, dict index, bint closed):
     cdef Py_ssize_t link, side, count = len(rows)
     cdef list pairs = [], third_items = None
     cdef tuple row
-    ends_array = np.empty((2, count), dtype=np.int32)
-    cdef node_t[:, ::1] ends = ends_array
+    cdef bytes storage = PyBytes_FromStringAndSize(NULL, 2 * count * sizeof(node_t))
+    cdef node_t* ends = <node_t*><char*>storage
     for link in range(count):
         row = as_row(rows[link], link)
         if len(row) == 3:
@@ -38,9 +40,9 @@ def number_links(list rows, dict index, bint closed):
                 if name is None or (isinstance(name, float) and name != name):
                     raise InputError(f"link {link}: an end is missing ({name!r})")
                 number = index[name] = len(index)
-            ends[side, link] = number
-    ends_array.setflags(write=False)
-    return tuple(pairs), ends_array[0], ends_array[1], third_items
+            ends[side * count + link] = number
+    numbers = np.frombuffer(storage, np.int32)
+    return tuple(pairs), numbers[:count], numbers[count:], third_items
 
 
 cdef tuple as_row(item, Py_ssize_t link):

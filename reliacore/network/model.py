@@ -5,9 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, SupportsFloat
 
-import numpy as np
-
-from reliacore._core.arrays import Floats, Indices, frozen
+from reliacore._core.arrays import Floats, Indices, constant
 from reliacore._core.errors import InputError
 from reliacore.network._links import number_links
 from reliacore.network.names import NodeIndex, node_number
@@ -191,7 +189,7 @@ class Network:
         chances = resolve(len(self.links), self._describe_link, p, q, mtbf, mttr)
         if chances is None and self.links:
             raise InputError(f"{self._describe_link(0)} has no probability: give p, q, or mtbf with mttr")
-        return chances or Probabilities(frozen(np.empty(0)), frozen(np.empty(0)))
+        return chances or Probabilities(constant(1.0, 0), constant(0.0, 0))
 
     def _checked_groups(self, risk_groups: Iterable[RiskGroup]) -> tuple[RiskGroup, ...]:
         groups = tuple(_listed("risk_groups", risk_groups))
@@ -240,8 +238,7 @@ def _number_nodes(nodes: list[Hashable]) -> dict[Hashable, int]:
 
 def _resolve_nodes(index: NodeIndex, p: Any, q: Any, mtbf: Any, mttr: Any) -> Probabilities:
     if p is None and q is None and mtbf is None and mttr is None:
-        never = np.zeros(len(index))
-        return Probabilities(frozen(never + 1.0), frozen(never))
+        return Probabilities(constant(1.0, len(index)), constant(0.0, len(index)))
 
     def in_order(keyword: str, values: Any, perfect: float) -> Any:
         if not hasattr(values, "items"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliacore._core.arrays import Floats, frozen
+from reliacore._core.arrays import Floats, constant, frozen
 from reliacore._core.errors import InputError
 
 Describe = Callable[[int], str]  # names a part for an error message
@@ -56,9 +56,7 @@ def from_times(mtbf: Floats, mttr: Floats, describe: Describe) -> Probabilities:
 
 def _with_complement(name: str, values: Any, count: int, describe: Describe) -> tuple[Floats, Floats]:
     if type(values) is float and 0.0 <= values <= 1.0:
-        given = np.empty(count)
-        given.fill(values)
-        return frozen(given), frozen(1.0 - given)
+        return constant(values, count), constant(1.0 - values, count)
     values = _one_per_part(name, values, count)
     given = _numbers(name, values, count, describe, 1.0)
     complement = 1.0 - given

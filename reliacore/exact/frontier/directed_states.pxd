@@ -18,7 +18,8 @@ ctypedef uint16_t Slots
 
 cdef struct State:
     word_t guards
-    Slots reaches[16]  # transitive; a slot that the source reaches is in no row and has none
+    # What each slot reaches, four rows to a word. It is transitive, and leaves out what the source reaches.
+    word_t rows[4]
     # Each need is all slots that reach some forgotten terminal; the source must reach one of them.
     # They are sorted, and none is implied by another or by a terminal that still has a slot.
     Slots needs[MAX_NEEDS]
@@ -76,12 +77,32 @@ cdef inline State with_guards_down(State state, word_t guards) noexcept nogil:
     return state
 
 
-cdef inline Slots leading_to(const State* state, Slots targets) noexcept nogil:
-    cdef int slot
-    cdef Slots found = targets
-    for slot in range(16):
-        found |= (state.reaches[slot] & targets != 0) << slot
+cdef inline Slots row_of(const State* state, int slot) noexcept nogil:
+    return <Slots>(state.rows[slot >> 2] >> 16 * (slot & 3))
+
+
+cdef inline word_t in_every_row(Slots slots) noexcept nogil:
+    return slots * 0x0001000100010001ULL
+
+
+cdef inline word_t rows_of(Slots slots, int word) noexcept nogil:
+    """A mask of the rows of `slots` in one word."""
+    return ((slots >> 4 * word & 15) * 0x0000200040008001ULL & in_every_row(1)) * 0xFFFF
+
+
+cdef inline Slots rows_holding(const State* state, Slots targets) noexcept nogil:
+    cdef word_t hits, low_bits = in_every_row(0x7FFF)
+    cdef Slots found = 0
+    cdef int word
+    for word in range(4):
+        hits = state.rows[word] & in_every_row(targets)
+        hits = (((hits & low_bits) + low_bits | hits) >> 15) & in_every_row(1)
+        found |= (hits * 0x0001000200040008ULL >> 48 & 15) << 4 * word
     return found
+
+
+cdef inline Slots leading_to(const State* state, Slots targets) noexcept nogil:
+    return targets | rows_holding(state, targets)
 
 
 cdef inline void add_need(State* state, Slots need) noexcept nogil:
@@ -121,29 +142,29 @@ cdef inline void revise_needs(State* state, Slots trigger, Slots gained, Slots l
 
 
 cdef inline void drop_slots(State* state, Slots slots) noexcept nogil:
-    cdef int slot
-    for slot in range(16):
-        state.reaches[slot] = 0 if slots >> slot & 1 else state.reaches[slot] & ~slots
+    cdef int word
+    for word in range(4):
+        state.rows[word] &= ~(rows_of(slots, word) | in_every_row(slots))
     state.terminals &= ~slots
 
 
 cdef inline void reach(State* state, int slot) noexcept nogil:
-    cdef Slots gained = state.reaches[slot] | 1 << slot
+    cdef Slots gained = row_of(state, slot) | 1 << slot
     state.reached |= gained
     drop_slots(state, gained)
     revise_needs(state, 0, 0, 0)
 
 
 cdef inline void add_arc(State* state, int tail, int head) noexcept nogil:
-    if state.outcome or (state.reached | state.reaches[tail]) >> head & 1:
+    if state.outcome or (state.reached | row_of(state, tail)) >> head & 1:
         return
     if state.reached >> tail & 1:
         reach(state, head)
         return
-    cdef Slots before = leading_to(state, 1 << tail), after = state.reaches[head] | 1 << head
-    cdef int slot
-    for slot in range(16):
-        state.reaches[slot] |= after & ~(1 << slot) if before >> slot & 1 else 0
+    cdef Slots before = leading_to(state, 1 << tail), after = row_of(state, head) | 1 << head
+    cdef int word
+    for word in range(4):  # no slot lists itself
+        state.rows[word] |= rows_of(before, word) & in_every_row(after) & ~(0x0008000400020001ULL << 4 * word)
     revise_needs(state, 1 << head, before, 0)
 
 
@@ -180,17 +201,19 @@ cdef inline State combine(State state, const State& other) noexcept nogil:
     if state.outcome or other.outcome:
         return decided(state.guards | other.guards, FAILED if (state.outcome | other.outcome) & FAILED else OVERFLOWED)
     cdef int slot, index
-    cdef word_t heads
+    cdef word_t tails, heads
     cdef Slots known = state.terminals
     state.guards |= other.guards
     state.terminals |= other.terminals & ~state.reached
     if state.terminals != known:
         revise_needs(&state, 0, 0, 0)
-    for slot in range(16):
-        if (other.reached & ~state.reached) >> slot & 1:
-            reach(&state, slot)
-    for slot in range(16):
-        heads = other.reaches[slot]
+    while other.reached & ~state.reached and not state.outcome:
+        reach(&state, lowest_bit(other.reached & ~state.reached))
+    tails = rows_holding(&other, 0xFFFF)
+    while tails:
+        slot = lowest_bit(tails)
+        tails &= tails - 1
+        heads = row_of(&other, slot)
         while heads:
             add_arc(&state, slot, lowest_bit(heads))
             heads &= heads - 1
@@ -211,8 +234,8 @@ cdef inline State peel(State* state, int slot) noexcept nogil:
     cdef int index, count = state.need_count
     piece.reached = state.reached & own
     piece.terminals = state.terminals & own
-    for index in range(16):
-        piece.reaches[index] = state.reaches[index] if index == slot else state.reaches[index] & own
+    for index in range(4):
+        piece.rows[index] = state.rows[index] & (rows_of(own, index) | in_every_row(own))
     state.reached &= ~own
     drop_slots(state, own)
     state.need_count = 0

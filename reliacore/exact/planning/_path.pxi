@@ -206,7 +206,7 @@ cdef double search_path(
     cdef size_t slots = 16
     cdef node_t start = random_below(random, count)
     # A hub makes every node a candidate at every step. Trees suit such networks, so give up on them.
-    cdef double max_effort = INFINITY if patient else 1e5 + 1e3 * beam_width * structure.link_count
+    cdef double max_effort = INFINITY if patient else 1e5 + 300.0 * beam_width * structure.link_count
     cdef double next_poll = 1e5
     if structure.model.kind == DIRECTED and random_word(random) & 1:
         start = 0
