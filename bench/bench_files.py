@@ -58,6 +58,14 @@ def test_a_million_links(benchmark, target, tmp_path, form):
     target(f"read a million links, {form}: seconds", benchmark.stats["min"], at_most=3)
 
 
+def test_a_million_links_and_as_many_nodes(benchmark, target, tmp_path):
+    rows = "".join(f"n{link},n{link + 1},0.999\n" for link in range(MILLION))
+    (tmp_path / "chain.csv").write_text("from,to,availability\n" + rows)
+    net = benchmark.pedantic(rc.read_network, [tmp_path / "chain.csv"], rounds=1)
+    assert (net.links[-1], net.q[-1]) == (("n999999", "n1000000"), 0.001)
+    target("read a million links, CSV of a chain: seconds", benchmark.stats["min"], at_most=3)
+
+
 def test_reading_is_linear(target, tmp_path):
     seconds = []
     for count in (MILLION // 4, MILLION):

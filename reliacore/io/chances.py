@@ -51,7 +51,8 @@ def table_chances(table: Table, prefix: str, given: Mapping[str, Any]) -> Probab
             value, complement = table.probabilities(prefix + kind, empty=math.nan)
             works, fails = (value, complement) if kind == "p" else (complement, value)
             _check_percentages(table, prefix + kind, works)
-            _check_agreement(table, prefix + kind, fails, q)
+            if values[2] is None and values[3] is None:  # a time from the caller is meant to change things
+                _check_agreement(table, prefix + kind, fails, q)
             p, q = np.where(np.isnan(q), works, p), np.where(np.isnan(q), fails, q)
     with np.errstate(all="ignore"):  # an availability and a repair time imply the time up
         mtbf = np.where(np.isnan(mtbf) & (mttr > 0) & np.isfinite(mttr), mttr * p / q, mtbf)

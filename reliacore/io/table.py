@@ -31,7 +31,7 @@ __all__ = ["Table", "find_table", "open_sources", "read_table", "write_table"]
 _HEADER_CELLS = 1000  # of a row, to judge whether it is the header
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
-_NUMERAL = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]+)? ?%?")
+_NUMERAL = re.compile(r"[+-]?(?:[0-9]*[.,])?[0-9]+(?:[eE][+-]?[0-9]+)? ?%?")
 
 
 class Sources(NamedTuple):

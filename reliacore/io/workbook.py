@@ -5,9 +5,9 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 from reliacore._core.errors import InputError, ReliacoreError
@@ -20,6 +20,7 @@ from reliacore.io.numerals import EXACT
 from reliacore.io.text import plain_characters, printable
 
 MAX_ROWS = 1_048_576
+MAX_BOOK_CELLS = 20_000_000
 MAX_PARTS = 10_000
 MAX_PACKING = 100  # real sheets shrink 10 to 30 times
 _SMALL = 4 << 20  # a part below this size may be packed at any ratio
@@ -64,12 +65,11 @@ def read_sheets(data: bytes, name: str) -> list[Sheet]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, not cells
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            sheets = [Sheet(name, sheet.title, _filled_rows(sheet, name)) for sheet in book.worksheets]
+            return list(_filled_sheets(book, name))
     except (ReliacoreError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged file happens to raise
         raise InputError(f"{name} is not a readable xlsx workbook: {str(error)[:200]}") from None
-    return [sheet for sheet in sheets if sheet.preview("")]
 
 
 def workbook_bytes(rows: Iterable[Sequence[object]], name: str) -> bytes:
@@ -109,17 +109,24 @@ def _check_archive(data: bytes, name: str) -> None:
                         raise InputError(f"{name} declares XML entities, which no workbook needs")
 
 
-def _filled_rows(sheet: Any, name: str) -> list[Row]:
-    sheet.reset_dimensions()  # the declared size may be anything
-    rows = []
-    cell_count = 0
-    for number, row in enumerate(islice(sheet.iter_rows(), MAX_ROWS + 1), 1):
-        cell_count += len(row)
-        if number > MAX_ROWS or cell_count > MAX_CELLS:
-            raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells a sheet")
-        if row and any(cells := ["" if cell.value is None else _text(cell) for cell in row]):
-            rows.append(Row(number, cells, _is_comment(cells)))
-    return rows
+def _filled_sheets(book: Any, name: str) -> Iterator[Sheet]:
+    """Gaps count towards the limits, since openpyxl fills them in."""
+    row_count = cell_count = 0
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # the declared size may be anything
+        rows = []
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            row_count += 1
+            cell_count += len(row)
+            if number > MAX_ROWS or row_count > 4 * MAX_ROWS or cell_count > MAX_BOOK_CELLS:
+                raise InputError(
+                    f"{name} is over the limit of {MAX_ROWS:,} rows a sheet, four times that in all, "
+                    f"or {MAX_BOOK_CELLS:,} cells"
+                )
+            if row and any(cells := ["" if cell.value is None else _text(cell) for cell in row]):
+                rows.append(Row(number, cells, _is_comment(cells)))
+        if rows:
+            yield Sheet(name, sheet.title, rows)
 
 
 def _text(cell: Any) -> str:

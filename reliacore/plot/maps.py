@@ -127,7 +127,7 @@ def _draw_links(ax: "Axes", network: Network, points: Floats, values: Floats, la
         for start, tip, colour in zip(
             layout.along(curves, 0.6), layout.along(curves, 0.65), colours, strict=True
         ):
-            ax.annotate("", tip, start, arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkB": 0})
+            ax.annotate("", tip, start, arrowprops={"arrowstyle": "-|>", "color": colour, "mutation_scale": 18})
     bar = ax.figure.colorbar(lines, ax=ax, shrink=0.6)
     bar.set_label(label, parse_math=False)
 

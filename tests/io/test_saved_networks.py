@@ -98,7 +98,9 @@ def test_networkx_reads_the_file():
     assert graph.number_of_edges("007", 7) == 2
 
 
-def test_keywords_replace_what_was_saved():
+def test_keywords_replace_what_was_saved(tmp_path):
+    rc.write_network(rc.Network([(0, 1)], mtbf=3, mttr=1), tmp_path / "net.json")
+    assert rc.read_network(tmp_path / "net.json", mttr=3).q.tolist() == [0.5]
     net = rc.read_network(VERSION_1, p=0.5, node_q=0.5, group_q=0.5)
     assert {*net.q, *net.node_q, *(group.q for group in net.risk_groups)} == {0.5}
 
