@@ -28,7 +28,7 @@ class ListOption(click.Option):
     """An option that takes every value up to the next option, as in ``--terminals A B``."""
 
 
-class Parsed(click.ParamType):
+class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]  # generic only in newer clicks
     """A value that one of our own parsers reads. With `or_column`, a word passes as a column's name."""
 
     def __init__(self, name: str, parse: Callable[[str], Any], or_column: bool = False) -> None:

@@ -39,7 +39,9 @@ def table_chances(table: Table, prefix: str, given: Mapping[str, Any]) -> Probab
         if value is not None:
             table.roles.pop(prefix + kind, None)
     if values[0] is not None or values[1] is not None:
-        return resolve(len(table), table.place, *values, prefix=prefix)  # type: ignore[misc,return-value]
+        chances = resolve(len(table), table.place, **dict(zip(KINDS, values, strict=True)), prefix=prefix)
+        assert chances is not None
+        return chances
 
     mtbf, mttr = (_times(table, prefix + kind, given) for kind in ("mtbf", "mttr"))
     _check_units(table, prefix)

@@ -112,7 +112,7 @@ def _add_listed_members(
     table: Table, topology: Topology, links: dict[str, list[int]], nodes: dict[str, list[Hashable]]
 ) -> None:
     by_text = {str(node): node for node in topology.nodes}
-    index = dict.fromkeys(by_text, 0)
+    index: dict[Hashable, int] = dict.fromkeys(by_text, 0)
     rows_by_key: dict[Hashable, list[int]] = defaultdict(list)
     for link, link_name in enumerate(topology.link_names() or ()):
         rows_by_key[link_name].append(link)

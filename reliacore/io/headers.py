@@ -10,14 +10,24 @@ from reliacore.io.numerals import HOURS, KILOMETRES, PERCENT
 
 UsualNames = Mapping[str, Sequence[str]]  # the names of each role, the most telling first
 
-FROM = ("from", "source", "src", "from node", "source node", "node a", "a end", "site a", "node 1", "u")
-FROM += ("from site", "a node", "a site", "end a", "origin", "start", "start node", "tail", "node from")
-TO = ("to", "target", "dst", "to node", "target node", "node b", "b end", "site b", "node 2", "v")
-TO += ("to site", "b node", "b site", "end b", "destination", "dest", "end", "end node", "head", "node to")
-TO += ("z end", "site z", "node z", "destination node")
-WORKS = ("availability", "reliability", "p", "avail", "link availability", "link reliability", "uptime")
-FAILS = ("unavailability", "unreliability", "q", "unavail", "link unavailability", "failure probability")
-FAILS += ("probability of failure", "failure prob", "p fail")
+
+def _listed(names: str) -> tuple[str, ...]:
+    return tuple(names.split(", "))
+
+
+FROM = _listed(
+    "from, source, src, from node, source node, node a, a end, site a, node 1, u, from site, a node, "
+    "a site, end a, origin, start, start node, tail, node from"
+)
+TO = _listed(
+    "to, target, dst, to node, target node, node b, b end, site b, node 2, v, to site, b node, b site, "
+    "end b, destination, dest, end, end node, head, node to, z end, site z, node z, destination node"
+)
+WORKS = _listed("availability, reliability, p, avail, link availability, link reliability, uptime")
+FAILS = _listed(
+    "unavailability, unreliability, q, unavail, link unavailability, failure probability, "
+    "probability of failure, failure prob, p fail"
+)
 BARE_PROBABILITY = ("probability", "prob")
 MTBF = ("mtbf", "mttf", "mean time between failures", "mean time to failure")
 MTTR = ("mttr", "mean time to repair", "repair time", "mean repair time")

@@ -103,7 +103,7 @@ def from_graph(graph: GraphFile, name: str, chosen: Chosen) -> Topology:
 def add_node_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: str | None = None) -> None:
     """Read a table of nodes. Links may name a node by its id or by its label."""
     ends = topology.nodes
-    index = {str(node): number for number, node in enumerate(ends)}
+    index: dict[Hashable, int] = {str(node): number for number, node in enumerate(ends)}
     columns = _among(chosen, roles.NODE)
     try:
         table = find_table(sources, roles.NODE, required=("node",), columns=columns, sheet=sheet)
@@ -131,8 +131,8 @@ def add_node_table(topology: Topology, sources: Sources, chosen: Chosen, sheet: 
             )
             raise table.error(row, f"no link ends at {quoted(node)}{hint}")
     if not topology.graph:
-        for node in set(names).intersection(unlisted):
-            raise table.error(names.index(node), f"{quoted(node)} is a label here, and an id in the links")
+        for name in set(names).intersection(unlisted):
+            raise table.error(names.index(name), f"{quoted(name)} is a label here, and an id in the links")
         topology.nodes = names + unlisted
         order = {node: number for number, node in enumerate([*ids, *unlisted])}
         topology.ends = np.array([order[node] for node in ends], dtype=np.int32)[topology.ends]

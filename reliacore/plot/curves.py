@@ -170,7 +170,7 @@ def cost_curve(designs: Iterable[Any], *, label: str | None = None, ax: "Axes | 
     return ax
 
 
-def _reliability_tick(failure: float, position: int) -> str:
+def _reliability_tick(failure: float, position: float) -> str:
     return f"1 − {failure:.2g}" if 0 < failure < 1e-8 else f"{1 - failure:.12g}"
 
 

@@ -54,7 +54,8 @@ def link_curves(network: Network, points: Floats) -> Floats:
 
 def along(curves: Floats, share: float) -> Floats:
     """The point at `share` of the way along each curve."""
-    return np.array([(1 - share) ** 2, 2 * share * (1 - share), share**2]) @ curves
+    points: Floats = np.array([(1 - share) ** 2, 2 * share * (1 - share), share**2]) @ curves
+    return points
 
 
 def label_order(network: Network, values: Floats, marked: Iterable[int]) -> list[int]:

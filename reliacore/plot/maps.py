@@ -79,9 +79,17 @@ def network(
     points, aspect = layout.node_points(network)
     _draw_links(ax, network, points, numbers, label or "")
     size = float(np.clip(900 / len(points), 2, 18))
-    ax.scatter(*points.T, s=size, color=_INK, linewidths=0, zorder=3)
+    ax.scatter(points[:, 0], points[:, 1], s=size, color=_INK, linewidths=0, zorder=3)
     for marker, nodes in marks.items():
-        ax.scatter(*points[nodes].T, s=45, marker=marker, color="#1769aa", edgecolors="white", zorder=4)
+        ax.scatter(
+            points[nodes, 0],
+            points[nodes, 1],
+            s=45,
+            marker=marker,
+            color="#1769aa",
+            edgecolors="white",
+            zorder=4,
+        )
     ax.margins(0.07)
     ax.set_aspect(aspect, adjustable="datalim")
     ax.set_axis_off()
@@ -127,7 +135,9 @@ def _draw_links(ax: "Axes", network: Network, points: Floats, values: Floats, la
         for start, tip, colour in zip(
             layout.along(curves, 0.6), layout.along(curves, 0.65), colours, strict=True
         ):
-            ax.annotate("", tip, start, arrowprops={"arrowstyle": "-|>", "color": colour, "mutation_scale": 18})
+            ax.annotate(
+                "", tip, start, arrowprops={"arrowstyle": "-|>", "color": colour, "mutation_scale": 18}
+            )
     bar = ax.figure.colorbar(lines, ax=ax, shrink=0.6)
     bar.set_label(label, parse_math=False)
 
