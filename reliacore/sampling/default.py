@@ -51,7 +51,7 @@ class _Option(NamedTuple):
 
 
 class _Levels(NamedTuple):
-    times: list[float]
+    times: list[float]  # empty if there is nothing worth splitting for
     chance: float  # of the event, roughly
     share: float  # of the event, that no listed cut explains
 
@@ -66,7 +66,7 @@ def default_plan(system: System, known: float, runner: Runner, *, insist_on_r: b
         return Plan("crude", [Stratum(crude, 1.0)], of_working=False)
     if pilot.trials - pilot.total <= 2:
         levels = _find_levels(system, NO_CUTS, True, math.inf if insist_on_r else _MOST_STEPS, runner)
-        if levels is not None:
+        if levels is not None and levels.times:
             return Plan("splitting", _allot([_splitting(system, NO_CUTS, True, levels, 1.0)], 1.0), True)
     return Plan("crude", [Stratum(state_sampler(system, NO_CUTS, no_bias(system), True), 1.0)], True)
 
@@ -85,19 +85,28 @@ def _plan_rare_failure(system: System, known: float, crude_guess: float, runner:
     if cuts.floor < math.inf:
         remainder = _tilting(system, cuts, rest)
         if remainder.seconds_for(error) > _splitting_seconds(system, listed, unlisted_share):
-            levels = _find_levels(system, cuts, False, math.inf, runner)
-            if levels is not None:
-                # The scout's own figure is rough, so it is used only where the cuts explain little.
-                chance = max(listed / max(1 - levels.share, 0.1), levels.chance * (levels.share > 0.9))
-                error = _STANDARD_ERROR * max(known + chance, _SMALLEST)
-                tilting = _tilting(system, cuts, max(levels.share, 0.005) * chance)
-                splitting = _splitting(
-                    system, cuts, False, levels._replace(chance=chance), tilting.stratum.bound
-                )
-                remainder = min(tilting, splitting, key=lambda option: option.seconds_for(error))
+            remainder, error = _scout_remainder(system, cuts, known, listed, runner) or (remainder, error)
         options.append(remainder)
     method = " + ".join(option.name for option in options) or "cuts"  # with none, nothing can fail
     return Plan(method, _allot(options, error), of_working=False)
+
+
+def _scout_remainder(
+    system: System, cuts: Cuts, known: float, listed: float, runner: Runner
+) -> tuple[_Option, float] | None:
+    """Let one run of splitting show how much the list misses. Return the cheaper way, and the error to aim at."""
+    levels = _find_levels(system, cuts, False, math.inf, runner)
+    if levels is None:
+        return None
+    # The scout's own figure is rough, so it is used only where the cuts explain little.
+    chance = max(listed / max(1 - levels.share, 0.1), levels.chance * (levels.share > 0.9))
+    error = _STANDARD_ERROR * max(known + chance, _SMALLEST)
+    tilting = _tilting(system, cuts, max(levels.share, 0.005) * chance)
+    if not levels.times:  # the term is negligible, so the tilt's loose bound need not widen the interval
+        stratum = tilting.stratum._replace(surprise=min(tilting.stratum.surprise, chance))
+        return tilting._replace(stratum=stratum, deviation=0.0), error
+    splitting = _splitting(system, cuts, False, levels._replace(chance=chance), tilting.stratum.bound)
+    return min(tilting, splitting, key=lambda option: option.seconds_for(error)), error
 
 
 def _allot(options: Sequence[_Option], error: float) -> list[Stratum]:
@@ -177,7 +186,8 @@ def _find_levels(
 ) -> _Levels | None:
     scout = Splitting(runner.budget, system, cuts, of_working, _PILOT_WIDTH, [])
     scout.allow(steps, runner.budget.remaining / 3)
-    found = scout.find_levels(runner.seed, first_stream(_LEVEL_PILOT))
+    gap = cuts.floor - cuts.weights[0] if len(cuts.weights) else 0.0
+    found = scout.find_levels(runner.seed, first_stream(_LEVEL_PILOT), gap)
     return None if found is None else _Levels(*found)
 
 

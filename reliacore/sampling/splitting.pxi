@@ -15,6 +15,10 @@ from reliacore._core.types cimport count_t, word_t
 cdef double FEWEST_SURVIVORS = 0.25
 cdef double MOST_SURVIVORS = 0.55
 cdef int TRIES_PER_LEVEL = 40
+# Heavier cuts lose ground at every level. Once none has shown for this many, and they have a factor
+# of exp(SAFE_DECAY) still to lose, the remaining levels could only confirm that they do not matter.
+cdef int CLEAN_LEVELS = 24
+cdef double SAFE_DECAY = 15
 
 
 @cython.final
@@ -71,28 +75,33 @@ cdef class Splitting(Lanes):
                 self.renew(count, time, random)
             record(tally, value)
 
-    def find_levels(self, word_t seed, word_t stream):
-        """Make one run that chooses its own levels.
+    def find_levels(self, word_t seed, word_t stream, double gap):
+        """Make one run that chooses its own levels. Every unlisted cut outweighs the lightest by `gap`.
 
         Returns their times, a rough probability of the event, and the share of it that no listed cut
-        explains. Returns None if it was halted, or the event is too rare for a float.
+        explains; or None if it was halted. The times are empty if the run could end early, because
+        that share is bound to be negligible or the event is too rare for a float.
         """
         cdef Random random = random_stream(seed, stream)
         cdef double time = 0, step = 0.125, chance = 1
-        cdef int count
+        cdef int count, unlisted, clean_levels = 0
         times = []
         self.begin()
         while True:
             with nogil:
                 count = self.try_steps(&step, 1 - time, &random)
-            chance *= count / (64.0 * self.width)
-            if self.halted or chance < 1e-310:
+                unlisted = self.count_unlisted()
+            if self.halted or count == 0:
                 self.budget.out_of_time()
                 return None
+            chance *= count / (64.0 * self.width)
             if step >= 1 - time:
-                return [*times, 1.0], chance, self.count_unlisted() / <double>count
+                return [*times, 1.0], chance, unlisted / <double>count
             time += step
             times.append(time)
+            clean_levels = 0 if unlisted else clean_levels + 1
+            if chance < 1e-310 or (clean_levels >= CLEAN_LEVELS and gap * (1 - time) >= SAFE_DECAY):
+                return [], 0.0, 0.0
             with nogil:
                 self.renew(count, time, &random)
 

@@ -82,6 +82,8 @@ def test_odd_questions():
         (dodecahedron(), 1e-100, DODECAHEDRON_ANTIPODES, 2e-300),
         (skewed_barbell(), 1e-6, ["s", "t"], 1.000000000001e-12),
         (complete(18), 0.3, None, 2.3245230474049855e-8),
+        (complete(40), 1e-7, None, 4e-272),
+        (complete(40), 1e-8, None, 4e-311),
         (grid(16), 0.01, None, 4.6639233852e-4),
         (grid(20), 1e-3, [0, 399], 2.004003003998e-6),
     ],

@@ -122,14 +122,14 @@ def test_planning_obeys_ctrl_c_and_its_allowance():
     weights = system.weights()
     assert_interruptible(lambda: CutSearch(Budget(), system, weights).list_cuts(500.0, 10**9), after=0.05)
     assert_interruptible(
-        lambda: Splitting(Budget(), system, NO_CUTS, False, 8, []).find_levels(1, 1), after=0.05
+        lambda: Splitting(Budget(), system, NO_CUTS, False, 8, []).find_levels(1, 1, 0.0), after=0.05
     )
     search = CutSearch(Budget(0.02), system, weights)
     search.list_cuts(500.0, 10**9)
     assert search.halted
     scout = Splitting(Budget(), system, NO_CUTS, False, 2, [])
     scout.allow(1e5, 1e9)
-    assert scout.find_levels(1, 1) is None
+    assert scout.find_levels(1, 1, 0.0) is None
     with pytest.raises(rc.LimitError, match="time limit"):
         rc.estimate(NET, estimator="crude", time_limit=1e-9)
 
