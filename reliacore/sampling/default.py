@@ -94,7 +94,7 @@ def _plan_rare_failure(system: System, known: float, crude_guess: float, runner:
 def _scout_remainder(
     system: System, cuts: Cuts, known: float, listed: float, runner: Runner
 ) -> tuple[_Option, float] | None:
-    """Let one run of splitting show how much the list misses. Return the cheaper way, and the error to aim at."""
+    """Learn from a run of splitting what the list misses. Return the cheaper way and the error to aim at."""
     levels = _find_levels(system, cuts, False, math.inf, runner)
     if levels is None:
         return None

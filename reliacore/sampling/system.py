@@ -112,7 +112,7 @@ def _piece(question: Question) -> _Piece:
         np.concatenate(p),
         np.concatenate(q),
         np.hstack(members),
-        exits[terminals],
+        exits[terminals].astype(np.int32),
         ends_are_sound and not question.directed,
     )
 
