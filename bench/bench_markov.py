@@ -3,8 +3,10 @@
 Storm alone needs over a minute for the large cluster. ``-k "not storm"`` leaves it out.
 """
 
+import tempfile
 import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,23 +52,29 @@ def solve_cluster(stations):
     return markov.availability(markov.Chain(rates), premium).unavailability
 
 
+def drn_lines(rates, up):
+    yield "@type: CTMC\n@value_type: double\n@parameters\n\n@reward_models\n\n"
+    yield f"@nr_states\n{len(up)}\n@nr_choices\n{len(up)}\n@model\n"
+    starts, targets, values = rates.indptr.tolist(), rates.indices.tolist(), rates.data.tolist()
+    for state, exit_rate in enumerate(rates.sum(axis=1).tolist()):
+        labels = " init" * (state == 0) + " down" * (not up[state])
+        yield f"state {state} !{exit_rate}{labels}\n\taction 0\n"
+        for entry in range(starts[state], starts[state + 1]):
+            yield f"\t\t{targets[entry]} : {values[entry]}\n"
+
+
 def solve_cluster_with_storm(stations):
     """Return the unavailability, and the seconds that solving alone took."""
     import stormpy
 
-    rates, premium = cluster(stations)
-    size, entries = len(premium), rates.tocoo()
-    builder = stormpy.SparseMatrixBuilder(size, size, rates.nnz)
-    for entry in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
-        builder.add_next_value(*entry)
-    labels = stormpy.StateLabeling(size)
-    for name, states in (("init", [0]), ("down", np.flatnonzero(~premium).tolist())):
-        labels.add_label(name)
-        labels.set_states(name, stormpy.BitVector(size, states))
-    model = stormpy.SparseCtmc(stormpy.SparseModelComponents(builder.build(), labels, rate_transitions=True))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cluster.drn")
+        with path.open("w") as file:
+            file.writelines(drn_lines(*cluster(stations)))
+        model = stormpy.build_model_from_drn(str(path))
     question = stormpy.parse_properties('LRA=? ["down"]')[0]
     started = time.perf_counter()
-    return stormpy.model_checking(model, question).at(0), time.perf_counter() - started
+    return stormpy.model_checking(model, question).get_value(0), time.perf_counter() - started
 
 
 def test_cluster(benchmark, target):

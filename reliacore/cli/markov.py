@@ -8,7 +8,15 @@ import numpy as np
 
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
-from reliacore.cli.options import Parsed, json_option, limit_options, list_option, quantity, table_options
+from reliacore.cli.options import (
+    Parsed,
+    json_option,
+    limit_options,
+    list_option,
+    quantity,
+    table_options,
+    threads_option,
+)
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 
 if TYPE_CHECKING:
@@ -33,6 +41,7 @@ _OVER_TIME = ("time", "availability", "unavailability", "reliability", "unreliab
 @click.option("--discrete", is_flag=True, help="The numbers are probabilities per step.")
 @table_options
 @limit_options
+@threads_option
 @json_option
 def command(
     file: str,
@@ -44,6 +53,7 @@ def command(
     discrete: bool,
     time_limit: float | None,
     memory_limit: int | None,
+    threads: int | None,
     as_json: bool,
     **table: Any,
 ) -> None:
@@ -70,7 +80,11 @@ def command(
 
     def limits() -> dict[str, Any]:
         clock.check()
-        return {"time_limit": time_limit and max(clock.remaining, 1e-9), "memory_limit": memory_limit}
+        return {
+            "time_limit": time_limit and max(clock.remaining, 1e-9),
+            "memory_limit": memory_limit,
+            "threads": threads,
+        }
 
     long_run = markov.stationary(chain, method, tol, start, **limits())
     answer: dict[str, Any] = {}

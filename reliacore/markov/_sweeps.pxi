@@ -3,7 +3,8 @@
 
 cdef enum:
     BLOCK = 1024  # states
-    WAVE = 8  # sweeps that follow each other through the cache
+    WAVE = 4  # sweeps that follow each other through the cache
+    MOST_THREADS = 6
     LONGEST_SORTED = 32
     READ_AHEAD = 256  # entries
 
@@ -26,7 +27,10 @@ cdef class Sweeps:
     cdef Buffer[int] first_runs  # of each block
     cdef Buffer[int] sources
     cdef Buffer[double] shares  # each flow, over the flow out of its target
-    cdef int lag  # in blocks: how far ahead of a state its sources can be
+    cdef int lag  # in blocks: further than any state is from its sources
+    cdef double* factors
+    cdef int waves
+    cdef atomic[count_t] progress[MOST_THREADS]  # of each worker, in steps since the first wave began
 
     def __init__(self, Level level):
         cdef Ledger* ledger = &level.budget.ledger
@@ -48,19 +52,39 @@ cdef class Sweeps:
             self.first_runs.push(ledger, <int>self.runs.size)
             self.runs.push(ledger, Run(level.size, 0, 0))
 
-    def run(self, double[::1] factors, int sweeps):
-        """Improve `factors` in place. They may overflow or underflow, so the caller must check them."""
-        cdef int blocks = (self.level.size + BLOCK - 1) // BLOCK, wave, front, behind, block
+    def run(self, double[::1] factors, int sweeps, int threads):
+        """Improve `factors` in place. They may overflow or underflow, so the caller must check them.
+
+        Each sweep stays `lag` blocks behind the one before it. So the result is that of one sweep after
+        another, to the bit, on any number of threads.
+        """
+        cdef int worker, blocks = <int>self.first_runs.size - 1
+        self.factors = &factors[0]
+        self.waves = (sweeps + WAVE - 1) // WAVE
+        for worker in range(MOST_THREADS):
+            self.progress[worker].store(0)
+        threads = min(threads, <int>MOST_THREADS, self.waves, blocks // (3 * WAVE * self.lag + 16))
         with nogil:
-            while sweeps > 0:
-                wave = min(sweeps, WAVE)
-                sweeps -= wave
-                for front in range(blocks + (wave - 1) * self.lag):
+            run_team(sweep_in_waves, <void*>self, threads, self.level.budget)
+
+    cdef int run_waves(self, int worker, int workers) except -1 nogil:
+        cdef int blocks = <int>self.first_runs.size - 1, steps = blocks + (WAVE - 1) * self.lag
+        cdef int wave = worker, step, behind, block
+        cdef count_t needed
+        while wave < self.waves:
+            for step in range(steps):
+                needed = <count_t>(wave - 1) * steps + min(step + WAVE * self.lag + 1, steps)
+                self.level.budget.poll()
+                while wave > 0 and self.progress[(wave - 1) % workers].load() < needed:
+                    yield_core()
                     self.level.budget.poll()
-                    for behind in range(wave):
-                        block = front - behind * self.lag
-                        if 0 <= block < blocks:
-                            self.sweep_block(&factors[0], block)
+                for behind in range(WAVE):
+                    block = step - behind * self.lag
+                    if 0 <= block < blocks:
+                        self.sweep_block(self.factors, block)
+                self.progress[worker].store(<count_t>wave * steps + step + 1)
+            wave += workers
+        return 0
 
     cdef int independent_until(self, int first) noexcept nogil:
         """The first later state that needs a new value from `first` or beyond, or the end of the block."""
@@ -102,7 +126,7 @@ cdef class Sweeps:
                 self.sources.data[self.sources.size] = edge.source
                 self.shares.data[self.sources.size] = ratio(flow_of(edge, self.level.weights.data), outflow)
                 self.sources.size += 1
-                self.lag = max(self.lag, (edge.source - state) // BLOCK + 1)
+                self.lag = max(self.lag, abs(edge.source - state) // BLOCK + 1)
         return 0
 
     cdef void sweep_block(self, double* factors, int block) noexcept nogil:
@@ -140,3 +164,7 @@ cdef class Sweeps:
             factors[self.targets.data[place]] = total
             sources += length
             shares += length
+
+
+cdef int sweep_in_waves(void* sweeps, Team* team, int worker, Budget budget) except -1 nogil:
+    return (<Sweeps>sweeps).run_waves(worker, team.size)

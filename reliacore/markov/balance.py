@@ -34,6 +34,7 @@ class Solver:
     """Solves irreducible chains by ``"auto"``, ``"gth"`` or ``"iterative"``."""
 
     budget: Budget
+    threads: int
     method: str = "auto"
     tol: float = DEFAULT_TOL
 
@@ -68,7 +69,9 @@ class Solver:
         if depth * depth >= size:  # like a line or a plane: little fill, and slow mixing
             yield if_cheap(_PER_STATE_IF_NARROW * size)
         most_sweeps = min(120 + 3 * depth, 5000)
-        iteration = Iteration(problem.entering, order, most_sweeps, max(self.tol, SMALLEST_TOL), self.budget)
+        iteration = Iteration(
+            problem.entering, order, most_sweeps, max(self.tol, SMALLEST_TOL), self.threads, self.budget
+        )
         yield iteration.by_sweeps()
         yield if_cheap(_PER_TRANSITION_BEFORE_CYCLES * rates.nnz)
         yield iteration.by_cycles()

@@ -28,12 +28,12 @@ class Iteration:
     """Two ways to improve one set of weights. Each returns None unless it proves them within `tol`."""
 
     def __init__(
-        self, entering: Matrix, order: Indices, most_sweeps: int, tol: float, budget: Budget
+        self, entering: Matrix, order: Indices, most_sweeps: int, tol: float, threads: int, budget: Budget
     ) -> None:
         self._order, self._most_sweeps, self._tol, self._budget = order, most_sweeps, tol, budget
         self._level = Level(len(order), budget)
         self._level.load(entering, order)
-        self._steps = 0
+        self._threads, self._steps = threads, 0
 
     def by_sweeps(self) -> tuple[Weights, Effort] | None:
         """Gauss-Seidel: the quickest way for a chain that forgets its past soon."""
@@ -65,7 +65,7 @@ class Iteration:
         sweeps = Sweeps(level)
         for _ in range(0, self._most_sweeps, _SWEEPS_PER_ROUND):
             earlier = factors.copy()
-            sweeps.run(factors, _SWEEPS_PER_ROUND)
+            sweeps.run(factors, _SWEEPS_PER_ROUND, self._threads)
             self._steps += _SWEEPS_PER_ROUND
             if not 1 / _FACTOR_RANGE < factors.min() <= factors.max() < _FACTOR_RANGE:
                 level.grow(factors if factors.min() > 0 and factors.max() < math.inf else earlier)

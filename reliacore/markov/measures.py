@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliacore._core.arguments import choice, positive_number
+from reliacore._core.arguments import choice, positive_number, thread_count
 from reliacore._core.arrays import Floats, frozen
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
@@ -34,6 +34,7 @@ def stationary(
     keep_iterates: bool = False,
     time_limit: float | None = None,
     memory_limit: float | None = None,
+    threads: int | None = None,
 ) -> Stationary:
     """Return the long-run share of time in each state.
 
@@ -51,6 +52,8 @@ def stationary(
         is ``chain.initial``. It is needed if the chain has several closed classes.
     keep_iterates
         Return the averaged iterates of ``"embedded_power"``.
+    threads
+        For the sweeps of a large chain. They do not change the result. BLAS has its own setting.
 
     Raises
     ------
@@ -80,13 +83,13 @@ def stationary(
         start = checked_chain(chain)._start(initial)
         classes = _closed_classes(chain, start)
         if method != "embedded_power":
-            solver = Solver(budget, method, tol or balance.DEFAULT_TOL)
+            solver = Solver(budget, thread_count(threads), method, tol or balance.DEFAULT_TOL)
             probabilities, effort = limit_distribution(chain._rates, classes, start, solver)
             return Stationary(frozen(probabilities), *effort)
         origin = np.zeros(len(classes)) if start is None else start
         power = embedded.EmbeddedPower(origin, tol or embedded.DEFAULT_TOL, keep_iterates, budget)
         probabilities, effort = limit_distribution(
-            chain._rates, classes, start, Solver(budget), power.solve_class
+            chain._rates, classes, start, Solver(budget, thread_count(threads)), power.solve_class
         )
         iterates = frozen(np.array(power.iterates).reshape(-1, len(classes))) if keep_iterates else None
         return Stationary(
@@ -102,6 +105,7 @@ def availability(
     *,
     time_limit: float | None = None,
     memory_limit: float | None = None,
+    threads: int | None = None,
 ) -> Availability:
     """Return the probabilities of being up and of being down, in the long run or at `times`.
 
@@ -134,12 +138,16 @@ def availability(
     """
     mask = checked_chain(chain)._mask(up, "up")
     if times is None:
-        result = stationary(chain, initial=initial, time_limit=time_limit, memory_limit=memory_limit)
+        result = stationary(
+            chain, initial=initial, time_limit=time_limit, memory_limit=memory_limit, threads=threads
+        )
         return long_run_availability(chain, mask, result.probabilities)
     moments = _checked_times(chain, times)
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
         start = chain._start_or_usual(initial)
-        masses = masses_at(chain._rates, chain._stays, start, mask, moments.ravel(), budget)
+        masses = masses_at(
+            chain._rates, chain._stays, start, mask, moments.ravel(), Solver(budget, thread_count(threads))
+        )
     return Availability(*_shaped(masses, moments))
 
 
@@ -151,6 +159,7 @@ def reliability(
     *,
     time_limit: float | None = None,
     memory_limit: float | None = None,
+    threads: int | None = None,
 ) -> Reliability:
     """Return the probabilities of having stayed up throughout, and of having failed, by each of `times`.
 
@@ -173,7 +182,7 @@ def reliability(
             np.append(start[mask], start[~mask].sum()),
             np.append(mask[mask], False),
             moments.ravel(),
-            budget,
+            Solver(budget, thread_count(threads)),
         )
     return Reliability(*_shaped(masses, moments))
 
@@ -185,6 +194,7 @@ def mean_time_to_failure(
     *,
     time_limit: float | None = None,
     memory_limit: float | None = None,
+    threads: int | None = None,
 ) -> float:
     """Return the mean time, or number of steps, until the chain first leaves `up`.
 
@@ -200,7 +210,7 @@ def mean_time_to_failure(
     mask = checked_chain(chain)._mask(up, "up")
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget, np.errstate(over="ignore"):
         start = _start_of_life(chain, mask, initial)
-        return float(time_within(chain._rates, mask, start, Solver(budget)).sum())
+        return float(time_within(chain._rates, mask, start, Solver(budget, thread_count(threads))).sum())
 
 
 def long_run_availability(chain: Chain, up: Mask, probabilities: Floats) -> Availability:

@@ -164,6 +164,6 @@ def _check_generator(rates: Matrix, diagonal: Floats, tolerance: float) -> None:
         wrong = np.abs(diagonal + exits) > tolerance * exits
     for row in np.flatnonzero(wrong).tolist():
         raise InputError(
-            f"row {row}: the diagonal of a generator must be minus the sum of the row's other rates, which is "
+            f"row {row}: the diagonal of a generator must be minus the sum of its other rates, which is "
             f"{exits[row]:.12g}, but it is {diagonal[row]:.12g}. Correct it, or clear the diagonal"
         )

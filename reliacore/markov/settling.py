@@ -18,7 +18,8 @@ from reliacore.markov.long_run import limit_distribution, time_within
 
 TOLERANCE = 1e-10
 
-_STILL = 1e-6  # a shape that moves more between two looks is not worth a solve
+_STILL = 1e-3  # a shape that moves more between two looks is not worth a solve
+_ROUNDING = 1e-15
 _UNSEEN = 1e-310
 
 
@@ -51,6 +52,8 @@ class Settling:
         self._shape = start
         self._limit: Floats | None = None
         self._next_solve = 0.0
+        self._last_look = 0
+        self.not_before = 0.0  # the chain cannot settle in fewer steps
 
     def tail(self, vector: Floats, steps: int, horizons: Floats) -> Tail | None:
         """How the masses go on from `vector`, if that is known well enough for all `horizons`."""
@@ -59,11 +62,16 @@ class Settling:
             return Tail(steps, 0.0, down)
         shape = vector if self._recovers else vector * self._up / up
         moved, self._shape = np.abs(shape - self._shape).sum(), shape
+        pace, self._last_look = float(moved + _ROUNDING) / (steps - self._last_look), steps
         if moved > _STILL or steps < self._next_solve:
             return None
         try:
             if self._recovers:
-                return self._at_limit(vector, steps)
+                tail = self._at_limit(vector, steps)
+                if tail is None and self._limit is not None:
+                    # The distribution only slows down. This merely ends a hopeless wait early.
+                    self.not_before = (float(np.abs(vector - self._limit).sum()) - _STILL) / pace
+                return tail
             self._next_solve = 1.5 * steps
             return self._decaying(vector, Tail(steps, up, down), horizons)
         except ConvergenceError:

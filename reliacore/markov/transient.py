@@ -1,6 +1,7 @@
 """The probabilities of being up and of being down at given times, by uniformisation."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,11 +24,11 @@ _LARGEST_SQUARED = 6000  # states
 # Rough nanoseconds.
 _PER_UPDATE = 1.5
 _INSTANT = 2e8
-_MOST_WAITING = 1.5e11  # for a chain to settle, if its horizon is out of reach and no time limit is given
+_MOST_WAITING = 3e11  # for a chain to settle, if its horizon is out of reach and no time limit is given
 
 
 def masses_at(
-    rates: Matrix, stays: Floats | None, start: Floats, up: Mask, times: Floats, budget: Budget
+    rates: Matrix, stays: Floats | None, start: Floats, up: Mask, times: Floats, solver: Solver
 ) -> Floats:
     """One row of (up, down) for each time. `stays` holds the self-loops of a chain in discrete time."""
     kept = graph.reachable(rates, start)
@@ -47,8 +48,8 @@ def masses_at(
         raise InputError(f"times: {times.max():g} times the largest rate is above {_LONGEST:g}")
     horizons, positions = np.unique(times * pace, return_inverse=True)
     step = graph.by_rows(jumps + graph.from_rows(np.array(stays), np.arange(len(up)), np.arange(len(up) + 1)))
-    settling = Settling(jumps, start, up, Solver(budget, tol=TOLERANCE))
-    masses: Floats = _masses(step, start, up, horizons, discrete, settling, budget)[positions]
+    settling = Settling(jumps, start, up, replace(solver, tol=TOLERANCE))
+    masses: Floats = _masses(step, start, up, horizons, discrete, settling, solver.budget)[positions]
     return np.minimum(masses, 1.0)
 
 
@@ -84,7 +85,7 @@ def _masses(
     if len(masses) < len(horizons):
         if not can_square:
             raise ConvergenceError(
-                f"the chain has not settled after {series.steps:,} of about {longest:.3g} steps, and with "
+                f"the chain settles too slowly for a horizon of about {longest:.3g} steps, and with "
                 f"{size:,} states it is too large to square. Ask for earlier times, or for the long run"
             )
         rows = squaring.distributions(step, start, horizons[len(masses) :], discrete, budget)
@@ -114,7 +115,7 @@ class _Series:
             masses = self._at(float(horizons[len(found)]))
             if masses is not None:
                 found.append(masses)
-            elif self.steps >= most_steps:
+            elif self.steps >= most_steps or min(settling.not_before, horizons[len(found)]) > most_steps:
                 break
             else:
                 self._extend(min(max(32, self.steps // 8), most_steps - self.steps))

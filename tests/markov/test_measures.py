@@ -119,8 +119,14 @@ def test_a_slow_drift_is_not_taken_for_the_limit(monkeypatch):
     monkeypatch.setattr(transient, "_MOST_WAITING", 1e5)
     chain = markov.Chain(models.line([1, 1e-14, 1, 1e-14], [1, 1e-14, 1, 1e-14])[0])
     for measure in (markov.availability, markov.reliability):
-        with pytest.raises(ConvergenceError, match="has not settled"):
+        with pytest.raises(ConvergenceError, match="settles too slowly"):
             measure(chain, [0, 1, 2, 3], 1e15)
+
+
+def test_a_hopeless_wait_ends_at_once():
+    chain = markov.Chain(models.independent([models.line(1e-12, 1e-12), models.grid(2, 12)])[0])
+    with pytest.raises(ConvergenceError, match="8,192 states"):
+        markov.availability(chain, range(100), 1e12)
 
 
 def test_discrete_chains_count_steps(route):

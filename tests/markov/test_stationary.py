@@ -9,7 +9,7 @@ from scipy import sparse
 from reliacore import ConvergenceError, InputError, markov
 from reliacore._core.budget import Budget
 from reliacore.markov import graph, iteration
-from reliacore.markov._iteration import Level, Proof
+from reliacore.markov._iteration import Level, Proof, Sweeps
 from reliacore.markov.weights import Weights
 from tests.markov import models
 from tests.markov.models import assert_close
@@ -181,6 +181,19 @@ def test_results_are_plain_data():
     result = solve([[0, 1], [3, 0]], "embedded_power")
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["probabilities"] == [0.75, 0.25]
     assert pickle.loads(pickle.dumps(result)).method == "embedded_power"
+
+
+def test_sweeps_in_waves_are_plain_sweeps_on_any_number_of_threads():
+    rates = markov.Chain(models.grid(330, 2, 0.9)[0]).rates
+    order = graph.layers(rates, 0)[0]
+    level = Level(len(order), Budget())
+    level.load(graph.by_rows(rates.T), order)
+    sweeps, alone, together = Sweeps(level), np.ones(len(order)), np.ones(len(order))
+    for _ in range(6):
+        sweeps.run(alone, 4, 1)
+    sweeps.run(together, 24, 3)
+    assert alone.max() > 1
+    assert np.array_equal(alone, together)
 
 
 def test_threads_may_share_a_chain():
