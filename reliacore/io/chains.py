@@ -134,9 +134,9 @@ def chain_from_table(table: Table, discrete: bool | None = None) -> Chain:
 def _rates(table: Table) -> Floats:
     """A rate is often written as one over a mean time, which a table's numbers do not allow."""
     column, texts = table.index("rate"), table.texts("rate")
-    cells = list(table.cells)
-    cells[column] = ["0" if "/" in text else text for text in texts]
-    rates = dataclasses.replace(table, cells=cells).numbers("rate", minimum=0)
+    stored = list(table.stored)
+    stored[column] = ["0" if "/" in text else text for text in texts]
+    rates = dataclasses.replace(table, stored=stored).numbers("rate", minimum=0)
     for row in np.flatnonzero(rates == 0).tolist():
         if "/" in texts[row] or "e-" in texts[row].lower():  # the latter may have underflowed
             try:
