@@ -147,4 +147,4 @@ def _key(findings: Findings, top: float) -> Html:
         parts.append("The drawing is schematic, for lack of coordinates. ")
     elif unplaced := len(network.nodes) - len(network.positions):
         parts.append(f"Nodes without coordinates ({unplaced:,}) are drawn among their neighbours. ")
-    return tag("figcaption", joined(parts), "Point at a part for its name.")
+    return tag("figcaption", joined(parts), "Point at a part for its name. After zooming, scroll to move.")

@@ -142,7 +142,8 @@ TARGETS = {
     "links": Target(
         network_file(".csv"),
         [
-            'Title\nfrom;to;availability;MTBF (h);MTTR;km;srlg\n"A";B;99,9%;999;1;1.234;\n# note\nB;C;0,5;;;2;\n',
+            "Title\nfrom;to;availability;MTBF (h);MTTR;km;srlg\n"
+            '"A";B;99,9%;999;1;1.234;\n# note\nB;C;0,5;;;2;\n',
             LINKS,
             'a b 0.9\nb "c d" 0.5 # note\n',
         ],

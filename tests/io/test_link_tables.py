@@ -169,7 +169,8 @@ def members(net):
 
 
 def test_risk_group_tables(saved):
-    groups = "group,availability,links,nodes,from,to\nduct,0.999,,,,\nriver,99%,L3;L4,,,\nstorm,0.5,,A,,\nstorm,,,,C,B\n"
+    groups = "group,availability,links,nodes,from,to\n"
+    groups += "duct,0.999,,,,\nriver,99%,L3;L4,,,\nstorm,0.5,,A,,\nstorm,,,,C,B\n"
     net = rc.read_network(saved(GROUPED), risk_groups=saved(groups, "groups.csv"))
     assert members(net) == {
         "duct": (0.001, (0, 1), ()),

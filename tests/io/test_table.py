@@ -30,7 +30,7 @@ def table_of(text, **options):
         ' From Node , to_node , p \n 007 ,\xa0NA, 9.999e-1\n"NA" , "New York" ,1/2\n',
         'from,to,availability\n"007","NA","0,9999"\n"NA","New York","0,5"\n',
         "Links from A to B, 2024\n\n,,\nfrom,to,p\n\n007,NA,0.9999\n,,\nNA,New York,0.5\n\n",
-        '# a "comment, with, commas\nfrom,to,p\n007,NA,0.9999 # checked\n#NA,007,0.1\nNA,New York,0.5\n# "end',
+        '# a "b, c, d\nfrom,to,p\n007,NA,0.9999 # checked\n#NA,007,0.1\nNA,New York,0.5\n# "end',
         "# from,to,p\n007,NA,0.9999\nNA,New York,0.5\n",
         ",from,to,p,,\n0,007,NA,0.9999,,\n1,NA,New York,0.5\n",
         "from,to,p\n007,NA,0.9999,\nfrom,to,p\nNA\u200b,New\xa0York,0.5,\n",

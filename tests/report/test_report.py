@@ -155,7 +155,8 @@ PROBE = """<iframe src="report.html" width="1000" height="800"></iframe><pre></p
 onload = () => {
   const page = frames[0].document, all = query => [...page.querySelectorAll(query)];
   const boxes = () => all(".names text").map(text => text.getBoundingClientRect()).filter(box => box.width);
-  const overlap = (a, b) => a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  const overlap = (a, b) =>
+    a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
   const first = boxes(), links = all(".links path").length;
   page.querySelector("label[for=zoom4]").click();
   document.querySelector("pre").textContent = JSON.stringify({
