@@ -220,10 +220,11 @@ cdef class Simplex:
 
     cdef double dual_bound(self) except? -1 nogil:
         cdef int row, place
-        self.multipliers.resize(self.rows)
+        self.multipliers.assign(self.rows, 0)
         for row in range(self.rows):
             place = self.place[self.columns + row]
-            self.multipliers[row] = self.reduced[~place] if place < 0 else 0
+            if place < 0:
+                self.multipliers[row] = self.reduced[~place]
         self.margins = self.cost
         return self.least_value()
 

@@ -192,7 +192,7 @@ def _from_matrix(grid: Table, given: Mapping[str, Any]) -> Offers:
     above, before = _labels(grid)
     top, left = int(above is not None), int(before is not None)
     for row, (name, expected) in enumerate(zip(before or (), above or (), strict=False)):
-        if name != expected:
+        if name.casefold() != expected.casefold():
             raise grid.error(
                 row + top, f"this row is for {quoted(name)}, but its column for {quoted(expected)}"
             )
@@ -202,7 +202,7 @@ def _from_matrix(grid: Table, given: Mapping[str, Any]) -> Offers:
     values = np.transpose(
         [body.numbers(index, minimum=0, empty=math.nan, infinite=True) for index in range(left, len(cells))]
     )
-    names = above or before
+    names = before or above
     height, width = values.shape
     if width == height + 1 and np.isnan(values[:, 0]).all():  # the last row of a triangle is empty
         values = np.vstack([values, np.full(width, math.nan)])

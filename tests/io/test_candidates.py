@@ -32,6 +32,7 @@ def read(tmp_path):
         ("Costs in k€\n\n;a;b;c\na;0;5;7,5\nb;5;0;∞\nc;7,5;∞;0\n", ["a", "b", "c"]),
         ("from/to,a,b,c\na,,5,7.5\nb,,,inf\nc,,,\n", ["a", "b", "c"]),
         (",a,b,c\na,,,\nb,5,,\nc,7.5,inf,\n", ["a", "b", "c"]),
+        (",A,B,C\na,0,5,7.5\nb,5,0,inf\nc,7.5,inf,0\n", ["a", "b", "c"]),
         ("a,b,c\n0,5,7.5\n5,0,inf\n7.5,inf,0\n", ["a", "b", "c"]),
         ("a,b,c\n,5,7.5\n,,inf\n", ["a", "b", "c"]),
         ("a,0,5,7.5\nb,5,0,inf\nc,7.5,inf,0\n", ["a", "b", "c"]),
