@@ -1,6 +1,7 @@
 """Reads a Markov chain from a table of transitions, or hands the file to the reader of its format."""
 
 import dataclasses
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from reliacore.io.explicit import parse_rate
 from reliacore.io.headers import BARE_PROBABILITY, FROM, TO
 from reliacore.io.prism import parse_prism
 from reliacore.io.table import read_table
-from reliacore.io.text import read_text
+from reliacore.io.text import quoted, read_text
 from reliacore.markov.chain import Chain
 
 USUAL = {
@@ -122,6 +123,7 @@ def chain_from_table(table: Table, discrete: bool | None = None) -> Chain:
         values, discrete = table.probabilities("probability")[0], True
     else:
         values = _rates(table)
+    _refuse_misspelt_states(table)
     index: dict[str, int] = {}
     pairs = zip(table.names("from"), table.names("to"), strict=True)
     ends = np.array([index.setdefault(name, len(index)) for pair in pairs for name in pair])
@@ -129,6 +131,21 @@ def chain_from_table(table: Table, discrete: bool | None = None) -> Chain:
         return Chain._from_entries(tuple(index), (ends[0::2], ends[1::2], values), None, None, discrete)
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+
+
+def _refuse_misspelt_states(table: Table) -> None:
+    """A slip such as "Up" for "up" makes a state that is never left or never entered, and a wrong answer."""
+    origins, targets = set(table.names("from")), set(table.names("to"))
+    spellings: dict[str, str] = {}
+    for name in (*sorted(origins & targets), *sorted(origins ^ targets)):
+        other = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name and not (name in origins and name in targets):
+            column, never = ("from", "entered") if name in origins else ("to", "left")
+            raise table.error(
+                table.texts(column).index(name),
+                f"{quoted(name)} is never {never}, and looks like {quoted(other)}. "
+                "Spell them alike, or rename one if they are two states",
+            )
 
 
 def _rates(table: Table) -> Floats:

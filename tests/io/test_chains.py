@@ -48,6 +48,10 @@ def test_discrete_time(read):
     assert read("a.drn", "@type: DTMC\n@nr_states\n1\n@model\nstate 0 init\naction 0\n0 : 1\n").discrete
 
 
+def test_states_may_differ_by_case_alone(read):
+    assert read("a.csv", "from,to,rate\nM,m,1\nm,M,2\n").states == ("M", "m")
+
+
 def test_a_label_may_hold_spaces(read):
     assert read("a.drn", DRN).labels["x > 1"] == {0}
 
@@ -61,6 +65,11 @@ def test_a_label_may_hold_spaces(read):
         ("a.csv", TABLE.replace("3", "3e-400"), "line 4.*range"),
         ("a.csv", "from,to\na,b\n", "no column for 'rate'"),
         ("a.csv", "from,to,p\na,b,0.5\n", "a.csv: state 'a'.*sum to 0.5"),
+        (
+            "a.csv",
+            "from,to,rate\nup,down,1\ndown,UP,2\n",
+            "line 2: 'up' is never entered, and looks like 'UP'",
+        ),
         ("a.lab", LAB, "give the .tra file"),
         ("a.tra", "", "ends before"),
         ("a.tra", "0 0\n", "no states"),
