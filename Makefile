@@ -1,13 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(abspath $(VENV))/bin
 
-.PHONY: build demo test lint bench clean
+.PHONY: build demo test lint bench sanitize fuzz install-check clean
 
-# One marker per set of dependencies, so that each is installed once.
+# One marker for each set of dependencies, so that it is installed once.
 $(VENV)/has-%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet "setuptools>=77" "Cython>=3.1"
+	@echo "Installing reliacore[$*]. Compiling the kernels takes a few minutes the first time."
 	$(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[$*]"
 	touch $@
 
@@ -18,7 +19,7 @@ demo: build
 	$(BIN)/reliacore reliability topohub:sndlib/germany50 --p 0.999
 
 test: build $(VENV)/has-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q $(ARGS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -28,6 +29,17 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 
 bench: build $(VENV)/has-bench
 	$(BIN)/python -m pytest bench $(ARGS)
+
+sanitize: $(VENV)/has-test
+	.ci/sanitize $(BIN)/python $(ARGS)
+
+SECONDS_EACH ?= 600
+fuzz: build $(VENV)/has-fuzz
+	$(BIN)/python -m tests.fuzz --seconds $(SECONDS_EACH) $(ARGS)
+
+FROM ?= wheel
+install-check:
+	.ci/install-check $(PYTHON) $(FROM)
 
 clean:
 	rm -rf build dist *.egg-info $(VENV)

@@ -13,6 +13,8 @@ from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("RELIACORE_CHECKED") == "1"
 SANITIZE = os.environ.get("RELIACORE_SANITIZE") == "1"
+BUILD_FOLDER = "build/checked" if CHECKED or SANITIZE else "build/kernels"
+JOBS = min(os.cpu_count() or 1, 8)
 # One copy of Cython's memoryview support serves all kernels, which halves the build time.
 SHARED_UTILITIES = "reliacore._core._cyutility"
 
@@ -29,6 +31,11 @@ DIRECTIVES = {
 class BuildKernels(build_ext):
     """Chooses flags for the compiler in use. None ties the build to one processor."""
 
+    def run(self) -> None:
+        if self.inplace:  # an editable install would start afresh in a temporary folder every time
+            self.build_lib, self.build_temp = f"{BUILD_FOLDER}/lib", f"{BUILD_FOLDER}/objects"
+        super().run()
+
     def build_extensions(self) -> None:
         link_flags = []
         if self.compiler.compiler_type == "msvc":
@@ -43,7 +50,7 @@ class BuildKernels(build_ext):
             if extension.language == "c++":
                 extension.extra_compile_args = flags
                 extension.extra_link_args = link_flags
-        self.parallel = self.parallel or min(os.cpu_count() or 1, 8)
+        self.parallel = self.parallel or JOBS
         super().build_extensions()
 
 
@@ -53,6 +60,7 @@ def kernel(source: Path) -> Extension:
         [source.as_posix()],
         language="c++",
         include_dirs=["reliacore/_core", source.parent.as_posix()],
+        depends=[header.as_posix() for header in Path("reliacore").rglob("*.hpp")],
         define_macros=[("_GLIBCXX_ASSERTIONS", "1")] if CHECKED else [],
     )
 
@@ -61,7 +69,7 @@ setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
         [*map(kernel, sorted(Path("reliacore").rglob("*.pyx"))), Extension(SHARED_UTILITIES, [])],
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir=BUILD_FOLDER,
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED_UTILITIES,
     ),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 _CHILD = """
 import importlib, json, re, sys, time
-module, name, arguments = json.loads(sys.argv[1])
+module, name, arguments = json.load(sys.stdin)
 function = getattr(importlib.import_module(module), name)
 started = time.perf_counter()
 value = function(*arguments)
@@ -35,7 +35,8 @@ def in_fresh_process(function, *arguments, timeout=None):
     """
     request = json.dumps([function.__module__, function.__name__, arguments])
     output = subprocess.run(
-        [sys.executable, "-c", _CHILD, request],
+        [sys.executable, "-c", _CHILD],
+        input=request,
         cwd=Path(__file__).resolve().parents[1],
         stdout=subprocess.PIPE,
         text=True,

@@ -5,20 +5,38 @@ Public names are those in the ``__all__`` of this package and of ``multistate``,
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from reliacore._core.errors import ConvergenceError, InputError, LimitError, ReliacoreError
 from reliacore._core.result import Result
 from reliacore.network.model import Network
 from reliacore.network.risk_group import RiskGroup
 
+if TYPE_CHECKING:
+    from reliacore.analysis.batch import reliability_batch
+    from reliacore.analysis.bounds import bounds
+    from reliacore.analysis.cutoff import cutoff_probabilities
+    from reliacore.analysis.cuts import Cut, minimal_cuts, minimal_paths, most_probable_cuts
+    from reliacore.analysis.estimate import estimate
+    from reliacore.analysis.importance import Importance, importance
+    from reliacore.analysis.lifetime import Survival, mean_time_to_failure, survival
+    from reliacore.analysis.model import Model, compile
+    from reliacore.analysis.outages import Outages, outages
+    from reliacore.analysis.polynomial import Polynomial, reliability_polynomial
+    from reliacore.analysis.reliability import reliability
+    from reliacore.analysis.states import is_connected
+    from reliacore.io.networks import read_network, write_network
+
 __version__ = "0.1.0"
 
 # Solvers load on first use, so that importing the package stays quick.
 _HOMES = {
+    "Cut": "analysis.cuts",
     "Importance": "analysis.importance",
     "Model": "analysis.model",
     "Outages": "analysis.outages",
+    "Polynomial": "analysis.polynomial",
+    "Survival": "analysis.lifetime",
     "bounds": "analysis.bounds",
     "compile": "analysis.model",
     "cutoff_probabilities": "analysis.cutoff",
@@ -41,12 +59,35 @@ _SUBPACKAGES = ("design", "markov", "multistate", "plot")
 
 __all__ = [
     "ConvergenceError",
+    "Cut",
+    "Importance",
     "InputError",
     "LimitError",
+    "Model",
     "Network",
+    "Outages",
+    "Polynomial",
     "ReliacoreError",
     "Result",
     "RiskGroup",
+    "Survival",
+    "bounds",
+    "compile",
+    "cutoff_probabilities",
+    "estimate",
+    "importance",
+    "is_connected",
+    "mean_time_to_failure",
+    "minimal_cuts",
+    "minimal_paths",
+    "most_probable_cuts",
+    "outages",
+    "read_network",
+    "reliability",
+    "reliability_batch",
+    "reliability_polynomial",
+    "survival",
+    "write_network",
 ]
 
 

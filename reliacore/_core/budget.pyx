@@ -76,7 +76,7 @@ cdef class Budget:
                 raise pending
         elif isinstance(error, MemoryError):
             raise self.limit_error(
-                f"the work needs more memory than it may use (limit: {self.memory_limit / 1e6:,.4g} MB)"
+                f"the work needs more memory than the limit ({self.memory_limit / 1e6:,.1f} MB) or the system allows"
             ) from None
 
     @property

@@ -25,7 +25,6 @@ def record(question: Question, varying_nodes: NDArray[np.bool_], threads: int, b
     q = np.full(groups.stop, 0.5)
     q[nodes][~varying_nodes] = 0
     terms, registers, works, fails = record_circuit(with_part_chances(question, 1 - q, q), budget, threads)
-    budget.charge(terms.nbytes)
     return Circuit(terms, registers, groups.stop, works, fails)
 
 

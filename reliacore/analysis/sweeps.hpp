@@ -5,13 +5,12 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "vectors.hpp"
+
 #if defined(__GNUC__)
 #define RELIACORE_INLINE inline __attribute__((always_inline))
 #else
 #define RELIACORE_INLINE inline
-#endif
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
-#define RELIACORE_X86_VECTORS
 #endif
 
 namespace reliacore {
@@ -123,15 +122,6 @@ __attribute__((target("avx512f,fma"))) inline void twofold_avx512(
     sweep_terms<LANES, true>(first, end, values, adjoints);
 }
 #endif
-
-// The best code that this processor runs: 0 is portable, 1 is AVX2 with FMA, and 2 is AVX-512.
-inline int vector_level() {
-#if defined(RELIACORE_X86_VECTORS)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        return __builtin_cpu_supports("avx512f") ? 2 : 1;
-#endif
-    return 0;
-}
 
 // `width` is 1 or LANES, and `slots` is aligned to 64 bytes.
 inline void run_sums(const uint32_t* code, const uint32_t* end, double* slots, int width, int level) {

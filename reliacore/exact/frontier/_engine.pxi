@@ -21,11 +21,7 @@ cdef inline Chance chance_for(const Graph& graph, const Step* step) noexcept nog
 
 cdef int start_chain(Table* table, Budget budget) except -1 nogil:
     cdef Entry first = Entry(blank_state(), 1)
-    if table.shards.size() != 1:
-        table.shards.clear()
-        table.shards.resize(1)
-        address_mail(&table.inbox, 0, 0)
-        address_mail(&table.outbox, 0, 0)
+    shrink_to_one_shard(table)
     empty_shard(&table.shards[0])
     table.size = 1
     return absorb(&table.shards[0], &first, 1, &budget.ledger)

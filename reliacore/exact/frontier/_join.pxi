@@ -197,10 +197,10 @@ cdef int run_task(Joiner* joiner, Zipper* zipper, Task task, Shard* result, Budg
 cdef int work_on_tasks(void* context, Team* team, int worker, Budget budget) except -1 nogil:
     cdef Joiner* joiner = <Joiner*>context
     cdef size_t number = next_ticket(team)
+    cdef Task task
     while number < joiner.results.shards.size():
-        run_task(
-            joiner, &joiner.zippers[worker], joiner.tasks[joiner.first_task + number], &joiner.results.shards[number], budget
-        )
+        task = joiner.tasks[joiner.first_task + number]
+        run_task(joiner, &joiner.zippers[worker], task, &joiner.results.shards[number], budget)
         number = next_ticket(team)
     return 0
 
@@ -215,7 +215,8 @@ cdef int split_into_tasks(Joiner* joiner, Table* table, Run* run, Budget budget)
     cdef double pairs = <double>table.size * stored
     cdef double states = max(<double>table.size, min(joiner.step.states, pairs), min(joiner.step.cost, pairs) / 64)
     cdef size_t chunks = shards_for(states / 2, run)
-    run_pass(Pass(table, NULL, Chance(1, 0), &joiner.chunks, chunks > 1, joiner.step.own_slots, NULL), chunks, run, budget)
+    cdef Pass regroup = Pass(table, NULL, Chance(1, 0), &joiner.chunks, chunks > 1, joiner.step.own_slots, NULL)
+    run_pass(regroup, chunks, run, budget)
     for chunk in range(chunks):
         if mail_for(&joiner.chunks, chunk):
             sizes.push_back(pair[size_t, size_t](mail_for(&joiner.chunks, chunk), chunk))
@@ -249,6 +250,8 @@ cdef int run_round(Joiner* joiner, size_t count, Run* run, Budget budget) except
 cdef int join_tables(Joiner* joiner, Table* table, Run* run, Budget budget) except -1 nogil:
     """`joiner` holds the step, its chances and the stored table."""
     cdef size_t count, shards
+    cdef Pass deliver = Pass(&joiner.results, NULL, Chance(1, 0), &table.inbox, False, 0, NULL)
+    cdef double done
     joiner.twigs.size = 0
     joiner.keys.resize(&budget.ledger, joiner.stored.size)
     joiner.spare.resize(&budget.ledger, joiner.stored.size)
@@ -256,11 +259,7 @@ cdef int join_tables(Joiner* joiner, Table* table, Run* run, Budget budget) exce
     settle(table, run, budget)
     split_into_tasks(joiner, table, run, budget)
     run.transitions += 2 * table.size + 8 * joiner.stored.size
-    if table.shards.size() > 1:
-        table.shards.clear()
-        table.shards.resize(1)
-        address_mail(&table.inbox, 0, 0)
-        address_mail(&table.outbox, 0, 0)
+    shrink_to_one_shard(table)
     table.size = joiner.first_task = 0
     while joiner.first_task < joiner.tasks.size():
         count = min(joiner.tasks.size() - joiner.first_task, <size_t>TASKS_PER_ROUND)
@@ -277,9 +276,10 @@ cdef int join_tables(Joiner* joiner, Table* table, Run* run, Budget budget) exce
             if shards > table.shards.size():
                 exchange(table, NULL, Chance(1, 0), shards, run, budget)
                 settle(table, run, budget)
-            run_pass(Pass(&joiner.results, NULL, Chance(1, 0), &table.inbox, False, 0, NULL), table.shards.size(), run, budget)
+            run_pass(deliver, table.shards.size(), run, budget)
         settle(table, run, budget)
-        budget.fraction = (run.planned_done + joiner.step.cost * joiner.first_task / joiner.tasks.size()) / run.planned_cost
+        done = joiner.step.cost * joiner.first_task / joiner.tasks.size()
+        budget.fraction = (run.planned_done + done) / run.planned_cost
     if joiner.tasks.size() > 1:
         joiner.results.shards.clear()
         joiner.zippers.clear()

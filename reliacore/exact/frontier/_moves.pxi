@@ -17,6 +17,10 @@ cdef inline State after_link(const State* state, const Step* step) noexcept nogi
     return connect_if(state[0], step.slot, step.other_slot, guards_down(state[0]) & step.guards == 0)
 
 
+cdef inline State without_guard(State state, const Step* step) noexcept nogil:
+    return with_guards_down(state, guards_down(state) & ~step.guards)
+
+
 cdef inline double guard_weight(const State* state, const Step* step, Chance chance) noexcept nogil:
     return chance.q if guards_down(state[0]) & step.guards else chance.p
 
@@ -57,7 +61,9 @@ cdef inline void make_link_moves(void* argument) noexcept nogil:
     batch.count = made
 
 
-cdef inline void collect_moves(Batch* batch, const State* targets, const double* weights, const word_t* moved) noexcept nogil:
+cdef inline void collect_moves(
+    Batch* batch, const State* targets, const double* weights, const word_t* moved
+) noexcept nogil:
     """Many states fail at once, and would all land in one shard, so they go as a single move."""
     cdef Entry* moves = batch.moves
     cdef word_t kept[BATCH]
@@ -109,7 +115,7 @@ cdef inline void make_forget_moves(void* argument) noexcept nogil:
     cdef word_t moved[BATCH]
     cdef size_t index, count = batch.count
     for index in range(count):
-        targets[index] = with_guards_down(entries[index].state, guards_down(entries[index].state) & ~step.guards)
+        targets[index] = without_guard(entries[index].state, &step)
         weights[index] = entries[index].weight * guard_weight(&entries[index].state, &step, chance)
         moved[index] = 1
     if not same(batch.piece, blank_state()):

@@ -36,7 +36,9 @@ cdef inline register_id scaled(Recording* out, register_id source, register_id f
     return out.register_count - 1
 
 
-cdef int record_moves(Recorder* recorder, const Entry* moves, const register_id* factors, size_t count, Budget budget) except -1 nogil:
+cdef int record_moves(
+    Recorder* recorder, const Entry* moves, const register_id* factors, size_t count, Budget budget
+) except -1 nogil:
     """As absorb, for at most one batch."""
     cdef Shard* table = &recorder.table
     cdef Recording* out = recorder.out
@@ -126,19 +128,18 @@ cdef int record_step(Recorder* recorder, const Block& block, const Step* step, B
             if step.action == FORGET:
                 if guards_down(moves[index].state) & step.guards:
                     factors[index] = event.q
-                moves[index].state = after_forgetting(moves[index].state, step)
+                moves[index].state = without_guard(moves[index].state, step)
+                if step.slot != NO_SLOT:
+                    moves[index].state = forget(moves[index].state, step.slot, step.last)
             elif step.action != ADD_LINK and step.action != REPLACE:
                 moves[index].state = after_arrival(&moves[index].state, step)
         record_moves(recorder, moves, factors, count, budget)
     return 0
 
 
-cdef inline State after_forgetting(State state, const Step* step) noexcept nogil:
-    state = with_guards_down(state, guards_down(state) & ~step.guards)
-    return state if step.slot == NO_SLOT else forget(state, step.slot, step.last)
-
-
-cdef int record_products(Recorder* recorder, const Step* join, Entry other, size_t start, Budget budget) except -1 nogil:
+cdef int record_products(
+    Recorder* recorder, const Step* join, Entry other, size_t start, Budget budget
+) except -1 nogil:
     cdef State targets[BATCH]
     cdef Entry moves[BATCH]
     cdef register_id factors[BATCH]
@@ -177,7 +178,9 @@ cdef int record_join(
     return 0
 
 
-cdef int record_plan(const Block& block, const Plan& plan, Recording* out, Budget budget, Event* outcome) except -1 nogil:
+cdef int record_plan(
+    const Block& block, const Plan& plan, Recording* out, Budget budget, Event* outcome
+) except -1 nogil:
     """Return whether every state could be held. `outcome` leaves out the block's `intact.q`."""
     cdef Recorder recorder
     cdef vector[Buffer[Entry]] stored

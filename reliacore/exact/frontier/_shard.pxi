@@ -76,7 +76,9 @@ cdef inline int make_room(Shard* shard, size_t extra, Ledger* ledger) except -1 
     return 0
 
 
-cdef inline Entry* locate(Entry* entries, size_t* size, uint32_t* index, size_t mask, size_t place, const State* state) noexcept nogil:
+cdef inline Entry* locate(
+    Entry* entries, size_t* size, uint32_t* index, size_t mask, size_t place, const State* state
+) noexcept nogil:
     """Find a state, or add it with weight 0. There must be room."""
     cdef uint32_t found = index[place]
     while found:

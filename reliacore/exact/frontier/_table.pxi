@@ -67,6 +67,16 @@ cdef void open_table(Table* table) noexcept nogil:
     table.size = 0
 
 
+cdef int shrink_to_one_shard(Table* table) except -1 nogil:
+    """For a table whose states are no longer needed."""
+    if table.shards.size() != 1:
+        table.shards.clear()
+        table.shards.resize(1)
+        address_mail(&table.inbox, 0, 0)
+        address_mail(&table.outbox, 0, 0)
+    return 0
+
+
 cdef int receive(Shard* shard, Mail* mail, size_t destination, Ledger* ledger) except -1 nogil:
     cdef Buffer[Entry]* box
     cdef size_t sender
@@ -163,7 +173,9 @@ cdef size_t shards_for(double states, const Run* run) noexcept nogil:
     return shards
 
 
-cdef int exchange(Table* table, const Step* step, Chance chance, size_t shards, Run* run, Budget budget) except -1 nogil:
+cdef int exchange(
+    Table* table, const Step* step, Chance chance, size_t shards, Run* run, Budget budget
+) except -1 nogil:
     """Run one step. Only a step that keeps no states can change the number of shards."""
     run_pass(Pass(table, step, chance, &table.outbox, False, 0, NULL), shards, run, budget)
     table.inbox.boxes.swap(table.outbox.boxes)

@@ -134,7 +134,9 @@ cdef int order_by_fill(
     return 0
 
 
-cdef double search_tree(const Structure& structure, Random* random, Budget budget, vector[Merge]& merges) except -1 nogil:
+cdef double search_tree(
+    const Structure& structure, Random* random, Budget budget, vector[Merge]& merges
+) except -1 nogil:
     """Fill `merges` with a tree, unless it runs too wide. Return the effort spent."""
     cdef Eliminator work
     cdef vector[int] order, sets, tree_of, link_counts

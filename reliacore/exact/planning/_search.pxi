@@ -8,7 +8,7 @@ cdef enum Origin:
     BEST_SO_FAR
 
 cdef double EFFORT_SHARE = 0.25  # of the best plan's cost
-cdef double RECORDING_EFFORT_SHARE = 0.8  # a recorded plan is slower to run, and is then evaluated many times
+cdef double RECORDING_EFFORT_SHARE = 1.5  # a recorded plan is slower to run, and is then evaluated many times
 cdef double RECORDING_EFFORT = 1e5  # a millisecond, for the small circuits that simulators call in loops
 cdef double EFFORT_FOR_THREADS = 1e5
 

@@ -111,7 +111,9 @@ cdef int write_link(StepWriter& writer, link_t link, const Branch* table) except
     return 0
 
 
-cdef int write_forgets(StepWriter& writer, const Branch* branch, const Branch* child, const Branch* done) except -1 nogil:
+cdef int write_forgets(
+    StepWriter& writer, const Branch* branch, const Branch* child, const Branch* done
+) except -1 nogil:
     cdef int index, variable, slot
     for index in range(child.size):
         variable = child.boundary[index]

@@ -74,7 +74,9 @@ cdef int describe_structure(const Graph& graph, Structure& structure) except -1 
     return 0
 
 
-cdef inline bint make_leaf(const Structure& structure, const CostModel* model, link_t link, Branch* leaf) noexcept nogil:
+cdef inline bint make_leaf(
+    const Structure& structure, const CostModel* model, link_t link, Branch* leaf
+) noexcept nogil:
     cdef int index, first = structure.variables.start[link]
     leaf.size = structure.variables.start[link + 1] - first
     if leaf.size > MAX_BOUNDARY:

@@ -1,0 +1,208 @@
+"""The exact engine beside Graphillion 2.1. Our times include building the network and planning."""
+
+import contextlib
+import csv
+import functools
+import random
+import subprocess
+import sys
+
+import pytest
+import topohub
+
+import reliacore as rc
+from bench import graphillion_peer, our_side
+from bench.measure import best_seconds, in_fresh_process
+from reliacore._core.budget import Budget
+from reliacore.exact.frontier.connected import bare_update_seconds
+from reliacore.exact.solver import solve
+from reliacore.network.question import lower
+from tests.networks import SHARED, complete, grid, ladder, needs_shared
+
+Q = 0.01
+GRID_VALUES = {12: 4.492800035703757e-4, 14: 4.57796218140e-4, 16: 4.6639233852e-4}
+
+
+def close(expected, rel=1e-10):
+    return pytest.approx(expected, rel=rel, abs=0)
+
+
+def ours(links, **options):
+    return rc.reliability(rc.Network(links, q=Q), method="exact", **options).unreliability
+
+
+def real_links(key):
+    return [(link["source"], link["target"]) for link in topohub.get(key)["edges"]]
+
+
+def reference_rows():
+    with open(SHARED / "reference/topohub.csv") as table:
+        return list(csv.DictReader(table))
+
+
+@functools.cache
+def best_of_graphillion(family, size):
+    """Return (Q, seconds, bytes) under its best order. An order is stopped once it can no longer win."""
+    best = None
+    for order in graphillion_peer.ORDERS:
+        try:
+            timeout = None if best is None else best[1] + 1
+            (value, seconds), _, peak = in_fresh_process(
+                graphillion_peer.unreliability, family(size), Q, order, timeout=timeout
+            )
+        except subprocess.TimeoutExpired:
+            continue
+        if best is None or seconds < best[1]:
+            best = value, seconds, peak
+    return best
+
+
+def shortest(benchmark, call, rounds):
+    """Return the value and the shortest time of several runs."""
+    return benchmark.pedantic(call, rounds=rounds), benchmark.stats.stats.min
+
+
+@needs_shared
+def test_small_real_networks(benchmark, target):
+    rows = [row for row in reference_rows() if row["key"].startswith(("sndlib", "topozoo"))]
+    networks = [real_links(row["key"]) for row in rows]
+    values, seconds = shortest(benchmark, lambda: [ours(links) for links in networks], 5)
+    assert values == close([float(row["unreliability"]) for row in rows])
+    peer = 10.0  # an order is stopped once it can no longer win
+    for order in reversed(graphillion_peer.ORDERS):
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            peer = min(
+                peer,
+                in_fresh_process(graphillion_peer.total_seconds, networks, Q, order, timeout=peer + 1)[0],
+            )
+    assert peer < 10
+    target(f"{len(rows)} small real networks, seconds (Graphillion: {peer:.3g})", seconds)
+    target("  times faster", peer / seconds, at_least=10)
+
+
+@pytest.mark.parametrize("size", [12, 13])
+def test_grid(benchmark, target, size):
+    peer_value, peer_seconds, peer_bytes = best_of_graphillion(grid, size)
+    links = grid(size)
+    value, seconds = shortest(benchmark, lambda: ours(links), 3)
+    assert value == close(peer_value, rel=1e-9)
+    _, _, peak = in_fresh_process(our_side.unreliability, links, Q)
+    target(f"grid {size}, seconds (Graphillion: {peer_seconds:.3g})", seconds)
+    target("  times faster", peer_seconds / seconds, at_least=10)
+    target(
+        f"  share of its memory ({peak / 1e6:.0f} of {peer_bytes / 1e6:.0f} MB)",
+        peak / peer_bytes,
+        at_most=0.25,
+    )
+    random.Random(0).shuffle(links)
+    target("  time with the links shuffled, relative", best_seconds(lambda: ours(links), 2) / seconds)
+
+
+def test_complete_graphs(benchmark, target):
+    _, peer_seconds, _ = best_of_graphillion(complete, 14)
+    value, seconds = shortest(benchmark, lambda: ours(complete(14)), 5)
+    assert value == close(14 * Q**13)
+    target(f"K14, seconds (Graphillion: {peer_seconds:.3g})", seconds)
+    target("  times faster", peer_seconds / seconds, at_least=50)
+    value, seconds = our_side.unreliability(complete(18), 0.3)
+    assert value == close(2.3245230474049855e-8)
+    target("K18, seconds", seconds)
+
+
+@pytest.mark.parametrize("key", ["backbone/africa", "gabriel/150/0"])
+def test_beyond_graphillion(benchmark, target, key):
+    links = real_links(key)
+    value, seconds = shortest(benchmark, lambda: ours(links), 3)
+    assert value == close(solve(lower(rc.Network(links, q=Q)), Budget(), shape="path")[1])
+    target(f"{key}, seconds", seconds)
+    target(
+        "  share of Graphillion's time for grid 12", seconds / best_of_graphillion(grid, 12)[1], at_most=0.2
+    )
+
+
+def test_small_call(benchmark, target):
+    links = complete(5)
+    benchmark(lambda: rc.reliability(rc.Network(links, q=Q)))
+    target("10 links (K5), microseconds a call", 1e6 * benchmark.stats.stats.median, at_most=100)
+
+
+def test_ladder(benchmark, target):
+    def ends(links):
+        return rc.reliability(rc.Network(links, q=Q), [0, links[-1][1]], method="exact")
+
+    short, long = ladder(5_000), ladder(50_000)
+    _, seconds = shortest(benchmark, lambda: ends(long), 3)
+    target("ladder of 100,000 nodes, end to end, seconds", seconds)
+    target(
+        "  time per node against 10,000 nodes", seconds / 10 / best_seconds(lambda: ends(short)), at_most=1.5
+    )
+
+
+def test_import(target):
+    script = "import numpy, time; t = time.perf_counter(); import reliacore; print(time.perf_counter() - t)"
+    seconds = min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5))
+    target("import after NumPy, milliseconds", 1e3 * seconds, at_most=50)
+
+
+@needs_shared
+def test_all_real_networks(benchmark, target):
+    rows, solved = reference_rows(), {}
+
+    def solve_all():
+        for row in rows:
+            question, statistics = lower(rc.Network(real_links(row["key"]), q=Q)), {}
+            try:
+                with Budget(10, 8e9) as budget:
+                    solved[row["key"]] = (
+                        question,
+                        solve(question, budget, 2, statistics=statistics)[1],
+                        budget.elapsed,
+                    )
+            except rc.LimitError:
+                width = statistics["width"]
+                target(
+                    f"  not solved: {row['key']}, width of the best plan",
+                    str(width) if width > 0 else "over 32",
+                )
+
+    benchmark.pedantic(solve_all, rounds=1)
+    target(f"of {len(rows)} real networks, exact within 10 s", len(solved), at_least=330)
+    for row in rows:
+        if row["key"] in solved:
+            question, value, seconds = solved[row["key"]]
+            if row["unreliability"]:
+                assert value == close(float(row["unreliability"])), row["key"]
+            else:  # no reference, so solve it again under another plan
+                assert value == close(solve(question, Budget(), 2, shape="tree", seed=1)[1]), row["key"]
+                target(f"  new value: {row['key']} in {seconds:.2g} s", f"{value:.13g}")
+
+
+def test_threads_and_transitions(benchmark, target):
+    question = lower(rc.Network(grid(14), q=Q))
+
+    def run(threads):
+        statistics, budget = {}, Budget()
+        return solve(question, budget, threads, statistics=statistics), budget.elapsed, statistics
+
+    one, seconds, statistics = min((run(1) for _ in range(2)), key=lambda outcome: outcome[1])
+    (two, _, _), both_seconds = shortest(benchmark, lambda: run(2), 2)
+    assert one == two
+    assert one[1] == close(GRID_VALUES[14], rel=1e-9)
+    target("grid 14, seconds on two threads", both_seconds)
+    target("  two threads against one", seconds / both_seconds, at_least=1.6)
+    running = seconds - statistics["planning_seconds"]
+    target("  nanoseconds per state transition, one thread", 1e9 * running / statistics["transitions"])
+    states = int(statistics["peak_states"])
+    target(
+        f"  nanoseconds per bare update of {states:,} entries", 1e9 * bare_update_seconds(states, 20_000_000)
+    )
+    target("  nanoseconds per bare update of 10,000 entries", 1e9 * bare_update_seconds(10_000, 20_000_000))
+
+
+def test_grid_16(benchmark, target):
+    (value, seconds), _, peak = benchmark.pedantic(
+        in_fresh_process, (our_side.unreliability, grid(16), Q), rounds=1
+    )
+    assert value == close(GRID_VALUES[16], rel=1e-9)
+    target("grid 16, seconds", seconds, at_most=300)
+    target("  gigabytes", peak / 1e9, at_most=4)
