@@ -21,7 +21,7 @@ _CRUDE_PILOT, _UNION_PILOT, _LEVEL_PILOT = 8, 9, 10  # streams that no stratum u
 _PILOT_TRIALS = 512
 _COMMON_FAILURE = 0.1
 _STANDARD_ERROR = 0.005
-_SMALLEST = 1e-307
+_SMALLEST = 1e-320  # stands in for a Q that underflows
 
 _STEP_SECONDS = 8e-9
 _FEWEST_STEPS, _MOST_STEPS = 1e5, 2e8
@@ -43,7 +43,7 @@ class _Option(NamedTuple):
     trials: int = 1  # that one sample counts as: for splitting, each state at each level is one
 
     def samples_for(self, error: float) -> float:
-        seen, unseen = min(self.deviation / error, 1e100) ** 2, self.stratum.surprise / error
+        seen, unseen = min(self.deviation / error, 1e100) ** 2, min(self.stratum.surprise / error, 1e200)
         return max(seen / 2 + math.hypot(seen / 2, math.sqrt(PHANTOM_TRIALS) * unseen), 1.0)
 
     def seconds_for(self, error: float) -> float:

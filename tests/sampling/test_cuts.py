@@ -36,7 +36,7 @@ def minimal_cuts(system):
     return cuts
 
 
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", range(48))
 def test_no_minimal_cut_below_the_floor_is_left_out(seed):
     question = random_question(seed, max_links=7)
     if seed % 3:

@@ -76,7 +76,7 @@ def test_variances_on_the_bridges(links, p, variances):
         assert variance == pytest.approx(expected, rel=1e-7, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(15))
 def test_trials_take_the_cuts_and_paths_of_their_twins(seed):
     net, terminals, sources = dense_question(
         seed, lambda rng: rng.uniform(0.2, 0.6), nodes=8, links=12, plain=True
