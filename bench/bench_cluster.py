@@ -15,7 +15,7 @@ from tests.networks import DODECAHEDRON_ANTIPODES, dodecahedron
 
 EXECUTORS = {"process pool": ProcessPoolExecutor, "Dask": local_client}
 TASKS = 400
-TASKS_PER_SECOND = 100  # what sampling sends to 20 workers or more
+TASKS_PER_SECOND = 50  # what sampling sends to 20 workers or more
 
 
 def sample(executor, trials):

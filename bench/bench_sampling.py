@@ -73,7 +73,7 @@ def coverage_questions():
     yield "barbell, 1e-8", (rc.Network(skewed_barbell(), q=1e-8), ["s", "t"], None)
     yield "grid 6, unequal", (rc.Network(grid(6), q=unequal), [7, 10, 28], None)
     yield "directed grid 6, 1e-3", (rc.Network(grid(6), q=1e-3, directed=True), [35], [0])
-    for seed in (4, 9):  # with failing nodes and risk groups
+    for seed in (3, 10):  # one directed, one with failing nodes and risk groups
         yield f"mixed {seed}", dense_question(seed, lambda rng: 10 ** rng.uniform(-5, -1), nodes=9, links=24)
 
 

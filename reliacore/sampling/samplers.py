@@ -16,10 +16,10 @@ from reliacore.sampling.kernels import States, Worker, merged, run_chunks
 from reliacore.sampling.system import System
 
 _CHUNK_SECONDS = 5e-4
-_TASK_SECONDS = 0.2  # long beside the cost of sending a task, short beside a user's patience
-_SHORTEST_TASK_SECONDS = 0.02
+_TASK_SECONDS = 0.4  # long beside the cost of sending a task, short beside a user's patience
+_SHORTEST_TASK_SECONDS = 0.05
 _MOST_CHUNKS_PER_TASK = 8192
-_WORKERS_PER_PACE = 20  # more workers get longer tasks, so that no more than 100 a second are sent
+_WORKERS_PER_PACE = 20  # more workers get longer tasks, so that no more than 50 a second are sent
 _STREAMS_PER_STRATUM = 2**56
 
 
