@@ -1,12 +1,10 @@
 """Markov solvers beside Storm, QuantEcon and SciPy.
 
-Storm alone needs over a minute for the large cluster. ``-k "not storm"`` leaves it out.
+Storm alone needs minutes for the large cluster. ``-k "not storm"`` leaves it out.
 """
 
-import tempfile
 import time
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,29 +50,25 @@ def solve_cluster(stations):
     return markov.availability(markov.Chain(rates), premium).unavailability
 
 
-def drn_lines(rates, up):
-    yield "@type: CTMC\n@value_type: double\n@parameters\n\n@reward_models\n\n"
-    yield f"@nr_states\n{len(up)}\n@nr_choices\n{len(up)}\n@model\n"
-    starts, targets, values = rates.indptr.tolist(), rates.indices.tolist(), rates.data.tolist()
-    for state, exit_rate in enumerate(rates.sum(axis=1).tolist()):
-        labels = " init" * (state == 0) + " down" * (not up[state])
-        yield f"state {state} !{exit_rate}{labels}\n\taction 0\n"
-        for entry in range(starts[state], starts[state + 1]):
-            yield f"\t\t{targets[entry]} : {values[entry]}\n"
-
-
-def solve_cluster_with_storm(stations):
+def solve_cluster_with_storm(stations, sound):
     """Return the unavailability, and the seconds that solving alone took."""
     import stormpy
+    from stormpy import datastructures, models
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "cluster.drn")
-        with path.open("w") as file:
-            file.writelines(drn_lines(*cluster(stations)))
-        model = stormpy.build_model_from_drn(str(path))
+    rates, premium = cluster(stations)
+    size, entries = len(premium), rates.tocoo()
+    builder = datastructures.SparseMatrixBuilder[float](rows=size, columns=size, entries=rates.nnz)
+    builder.add_next_values(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), [])
+    labels = models.StateLabeling(size)
+    for name, states in (("init", [0]), ("down", np.flatnonzero(~premium).tolist())):
+        labels.add_label(name)
+        labels.set_states(name, datastructures.BitVector(size, states))
+    parts = models.SparseModelComponents[float](builder.build(), labels, rate_transitions=True)
+    model = models.SparseCtmc[float](parts)
     question = stormpy.parse_properties('LRA=? ["down"]')[0]
     started = time.perf_counter()
-    return stormpy.model_checking(model, question).get_value(0), time.perf_counter() - started
+    result = stormpy.model_checking(model, question, environment=None if sound else stormpy.Environment())
+    return result.get_value(0), time.perf_counter() - started
 
 
 def test_cluster(benchmark, target):
@@ -91,15 +85,18 @@ def test_cluster(benchmark, target):
     )
 
 
-def test_cluster_beside_storm(benchmark, target):
+@pytest.mark.parametrize("sound", [True, False], ids=["sound", "unsound"])
+def test_cluster_beside_storm(benchmark, target, sound):
+    """stormpy defaults to sound solvers. A plain ``Environment()`` picks quicker ones, with no bound."""
     pytest.importorskip("stormpy")
     rates, premium = cluster(STATIONS)
     result = benchmark.pedantic(markov.availability, (markov.Chain(rates), premium), rounds=3)
-    theirs, seconds = in_fresh_process(solve_cluster_with_storm, STATIONS)[0]
+    theirs, seconds = in_fresh_process(solve_cluster_with_storm, STATIONS, sound)[0]
     assert theirs == pytest.approx(result.unavailability, rel=1e-2)
-    target("Cluster, Storm's seconds", seconds)
-    target("Cluster, Storm's relative error", abs(theirs / NO_PREMIUM - 1))
-    target("Cluster, times faster than Storm", seconds / benchmark.stats["min"], at_least=25)
+    peer = "sound Storm" if sound else "unsound Storm"
+    target(f"Cluster, seconds of {peer}", seconds)
+    target(f"Cluster, relative error of {peer}", abs(theirs / NO_PREMIUM - 1))
+    target(f"Cluster, times faster than {peer}", seconds / benchmark.stats["min"], at_least=25)
 
 
 def test_dense(benchmark, target):

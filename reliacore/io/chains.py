@@ -2,6 +2,7 @@
 
 import dataclasses
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from reliacore.io.explicit import parse_rate
 from reliacore.io.headers import BARE_PROBABILITY, FROM, TO
 from reliacore.io.prism import parse_prism
 from reliacore.io.table import read_table
-from reliacore.io.text import quoted, read_text
+from reliacore.io.text import GUESSED_ENCODING, quoted, read_text
 from reliacore.markov.chain import Chain
 
 USUAL = {
@@ -60,7 +61,7 @@ def read_chain(
         For a table: names of columns that have no usual name, such as ``{"rate": "per hour"}``, and the
         sheet of a workbook.
     encoding
-        Detected by default.
+        Detected by default. A code page that had to be guessed gives a ``UnicodeWarning``.
 
     Raises
     ------
@@ -76,7 +77,11 @@ def read_chain(
     ...     read_chain(path).states
     ('up', 'down')
     """
-    return load_chain(path, discrete=discrete, columns=columns, encoding=encoding, sheet=sheet)[0]
+    chain, reading = load_chain(path, discrete=discrete, columns=columns, encoding=encoding, sheet=sheet)
+    for note in reading["notes"]:
+        if GUESSED_ENCODING in note:
+            warnings.warn(note, UnicodeWarning, stacklevel=2)
+    return chain
 
 
 def load_chain(

@@ -115,6 +115,7 @@ cdef class Plan:
             ):
                 totals.data[front.parent] += totals.data[index]
                 totals.data[index] = 0
+        self.budget.poll()
         self.cost = 0
         self.members.reserve(ledger, old_members.size)
         for index in range(count):
@@ -129,6 +130,7 @@ cdef class Plan:
                     front.border * sizeof(int),
                 )
                 self.close_front(self.members.size - pivots - front.border, pivots)
+        self.budget.poll()
         for index in range(count - 1, -1, -1):
             front = old.data[index]
             if not totals.data[index]:

@@ -22,6 +22,7 @@ _DENSE_SHARE = 1 / 8
 _MEDIUM = 20_000  # states
 # What an elimination may cost, in a plan's rough nanoseconds.
 _QUICK = 5e8
+_PER_STATE_IF_THIN = 1e3
 _PER_STATE_IF_NARROW = 1e5
 _PER_TRANSITION_BEFORE_CYCLES = 3e3
 _LAST_RESORT = 1e11
@@ -63,6 +64,8 @@ class Solver:
 
         if size <= _MEDIUM:
             yield if_cheap(_QUICK)
+        if rates.nnz <= 2 * size:  # little more than a line, a ring or a tree
+            yield if_cheap(_PER_STATE_IF_THIN * size)
         # The state that is left most slowly is usually among the likeliest, and sweeps start best there.
         order, distances = layers(rates, int(exit_rates(rates).argmin()))
         depth = int(distances[order[-1]])

@@ -52,6 +52,12 @@ def test_states_may_differ_by_case_alone(read):
     assert read("a.csv", "from,to,rate\nM,m,1\nm,M,2\n").states == ("M", "m")
 
 
+def test_a_guessed_code_page_is_announced(read):
+    with pytest.warns(UnicodeWarning, match="cp1252"):
+        chain = read("a.csv", "from,to,rate\nmarche,arrêt,1\n", saved_as="cp1252")
+    assert chain.states == ("marche", "arrêt")
+
+
 def test_a_label_may_hold_spaces(read):
     assert read("a.drn", DRN).labels["x > 1"] == {0}
 
