@@ -6,7 +6,7 @@ cdef enum:
 
 @cython.final
 cdef class Entries:
-    """The nodes or the edges of a GML file, as a column for each key."""
+    """The nodes or the edges of a graph file, as a column for each key."""
 
     cdef dict columns
     cdef list lines
@@ -32,6 +32,14 @@ cdef class Entries:
         if rewritten is not None:
             column.rewritten[row] = rewritten
         return 0
+
+    cdef int put_once(self, Cursor cursor, str key, Span value, str rewritten) except -1:
+        """`put`, unless the last entry has this attribute already. Return whether it was set."""
+        cdef Cells column = self.columns.get(key)
+        if column is not None and column.spans.size() == <size_t>len(self.lines):
+            return False
+        self.put(cursor, key, value, rewritten)
+        return True
 
     cdef inline int check_size(self, Cursor cursor) except -1:
         if <size_t>len(self.columns) * len(self.lines) > self.most_cells:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from reliacore._core.arguments import positive_number
-from reliacore._core.arrays import Indices, frozen
+from reliacore._core.arrays import frozen
 from reliacore._core.errors import InputError
 from reliacore.io import chances as reader
 from reliacore.io._scan import pair_up
@@ -16,11 +16,12 @@ from reliacore.io.geography import Places, link_lengths, read_places
 from reliacore.io.group_tables import read_groups, saved_groups
 from reliacore.io.numerals import HOURS_PER_YEAR
 from reliacore.io.topology import Topology
-from reliacore.network.model import Network, _checked_names, with_chances
+from reliacore.network.model import Network, with_chances, with_numbered_links
 from reliacore.network.names import node_number
 from reliacore.network.probabilities import Probabilities, from_times
 
 NODE_KEYWORDS = tuple(f"node_{kind}" for kind in reader.KINDS)
+_NODE_CHANCE_WORDS = "availability(?!zone)|reliability|uptime|downtime|mt[bt]f|fail(?:ure)?(?:rate|prob)"
 
 
 def assemble(topology: Topology, given: Mapping[str, Any], chosen: Mapping[str, str]) -> Network:
@@ -53,7 +54,8 @@ def assemble(topology: Topology, given: Mapping[str, Any], chosen: Mapping[str, 
             numbers = [node_number(network._index, node, "the file's") for node in topology.nodes]
             ends = np.array(numbers, dtype=np.int32)[ends]
         link_names = given["link_names"] if "link_names" in given else topology.link_names()
-        network = _with_links(network, ends, link_chances, link_names, groups)
+        pairs = pair_up(list(network.nodes), frozen(ends))
+        network = with_numbered_links(network, pairs, ends, link_chances, link_names, groups)
     except InputError as error:
         raise InputError(f"{topology.links.name}: {error}") from None
     node_chances = None
@@ -63,18 +65,6 @@ def assemble(topology: Topology, given: Mapping[str, Any], chosen: Mapping[str, 
     if not nodes_given:
         node_chances = _node_chances(topology, network, node_values)
     return with_chances(network, nodes=node_chances)
-
-
-def _with_links(
-    nodes_only: Network, ends: Indices, chances: Probabilities, names: Any, groups: Any
-) -> Network:
-    """Add links that are numbered already. Looking their ends up again would double the time of reading."""
-    network = with_chances(nodes_only, links=chances)
-    fields = network.__dict__
-    fields.update(links=pair_up(list(network.nodes), frozen(ends)), _tails=ends[0], _heads=ends[1])
-    fields.update(risk_groups=network._checked_groups(groups))
-    fields.update(link_names=None if names is None else _checked_names(names, len(network.links)))
-    return network
 
 
 def _is_saved(topology: Topology) -> bool:
@@ -158,6 +148,7 @@ def _node_chances(topology: Topology, network: Network, values: Mapping[str, Any
     for table, names in topology.node_tables:
         if not any(keyword in table for keyword in NODE_KEYWORDS):
             reader.refuse_bare_probability(table, "node_")
+            table.refuse_resembling(_NODE_CHANCE_WORDS, "how likely a node fails", ", ".join(NODE_KEYWORDS))
             continue
         chances = reader.finished(_table_node_chances(topology, table, values))
         known = np.flatnonzero(~np.isnan(chances.q))

@@ -35,16 +35,46 @@ def _latin(word: str, code_page: str) -> bool:
 
 
 def _cyrillic(word: str, code_page: str) -> bool:
-    return bool(re.fullmatch(r"[А-яЁёЄєІіЇїҐґ№«»–—_\xa0]+", word))
+    letters = re.fullmatch(r"(?:[А-яЁёЄєІіЇїҐґ«»–—_\xa0]+№?|№)", word)
+    return bool(letters) and not re.search("[а-я][А-Я]", word)
+
+
+def _korean(word: str, code_page: str) -> float:
+    """Chinese read as Korean is full of syllables that real names seldom have."""
+    syllables = [ord(char) - ord("가") for char in word if "가" <= char <= "힣"]
+    rare = sum(
+        syllable // 588 in _TENSE_INITIALS
+        or syllable // 28 % 21 in _RARE_VOWELS
+        or syllable % 28 not in _COMMON_FINALS
+        for syllable in syllables
+    )
+    if not _in_korean_ranges(word, code_page):
+        return 0.0
+    # Everyday words count for a little more than in Chinese, so that they outweigh an odd one.
+    return 0.75 if 2 * rare >= len(syllables) > 0 else 1.125 if len(syllables) > 1 else 1.0
+
+
+def _chinese(word: str, code_page: str) -> float:
+    """A name may hold a character of the second, rarer level."""
+    return 1.0 if _in_first_level(word, code_page) else 0.5 * _in_both_levels(word, code_page)
+
+
+# Places in the Unicode tables of the three parts of a syllable.
+_TENSE_INITIALS = (1, 4, 8, 10, 13)
+_RARE_VOWELS = (3, 10, 15)
+_COMMON_FINALS = (0, 1, 4, 8, 16, 17, 21)
+_in_korean_ranges = _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE), lowest_trail=0xA1)
+_in_first_level = _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xD7F9), lowest_trail=0xA1)
+_in_both_levels = _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xF7FE), lowest_trail=0xA1)
 
 
 # Where several fit equally well, the earlier one is taken.
-_CODE_PAGES = {
+_CODE_PAGES: dict[str, Callable[[str, str], float]] = {
     "cp1252": _latin,
-    "cp949": _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE), lowest_trail=0xA1),
+    "cp949": _korean,
     "cp1250": _latin,
     "cp932": _double_byte((0x8140, 0x9872), lowest_trail=0x40),
-    "gbk": _double_byte((0xA1A1, 0xA3FE), (0xB0A1, 0xD7F9), lowest_trail=0xA1),
+    "gbk": _chinese,
     "cp1251": _cyrillic,
     "cp950": _double_byte((0xA140, 0xC67E), lowest_trail=0x40),
 }
@@ -58,7 +88,7 @@ def likely_code_pages(data: bytes) -> list[str]:
         if len(words) == _SAMPLE_WORDS:
             break
 
-    def score(code_page: str) -> int:
+    def score(code_page: str) -> float:
         decoded = (word[:200].decode(code_page, "replace") for word in words)
         return sum("\ufffd" not in word and _CODE_PAGES[code_page](word, code_page) for word in decoded)
 

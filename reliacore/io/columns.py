@@ -13,7 +13,7 @@ from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError, suggestion
 from reliacore.io import numerals
 from reliacore.io._scan import Cells, as_cells, plain_numbers, plain_probabilities
-from reliacore.io.headers import UsualNames, match_columns, split_header
+from reliacore.io.headers import UsualNames, match_columns, resembling, split_header
 from reliacore.io.numerals import NumeralError, Units
 from reliacore.io.text import quoted
 
@@ -24,6 +24,7 @@ MAX_CELLS = 50_000_000
 
 _INFINITE = ("inf", "+inf", "infinity", "∞")
 _SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+_PLAIN_UNITS = ("-", "0-1", "0..1", "fraction", "decimal", "ratio", "probability", "sla", *"pqaru")
 _SAMPLE_ROWS = 10_000  # that are searched for what a comma and a point mean
 
 
@@ -64,6 +65,16 @@ class Table:
             if role not in self.roles:
                 hint = suggestion(wanted, self.header) or f". {self.listing()}"
                 raise InputError(f"{self.name} has no {self.column_word} {wanted!r}{hint}")
+
+    def refuse_resembling(self, words: str, what: str, roles: str) -> None:
+        """Refuse to pass over a column whose name holds `words`, where the answer would change unnoticed."""
+        used = {index for found in self.roles.values() for index in found}
+        for index in resembling(self.header, words):
+            if index not in used:
+                raise InputError(
+                    f"{self.header_place()}: {self.title(index)} may hold {what}, but has no usual name. "
+                    f"Give its role ({roles}) with --column ROLE=NAME (columns= in Python), or rename it"
+                )
 
     def listing(self) -> str:
         """A sentence that lists the columns."""
@@ -189,7 +200,7 @@ class Table:
         """
         unit = self.unit(column)
         percent = unit in numerals.PERCENT
-        if unit and not percent and unit not in ("-", "0-1", "0..1", "fraction", "p", "q", "probability"):
+        if unit and not percent and unit not in _PLAIN_UNITS:
             raise InputError(
                 f"{self.header_place()}: {self.title(column)} must be a probability, not in {quoted(unit)}"
             )

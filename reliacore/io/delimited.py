@@ -22,6 +22,7 @@ _PREVIEW_LINES = 10_000  # with comments and rows of bare delimiters
 _PREVIEW_LENGTH = 200_000  # characters of a line
 _FILLED_LINE = re.compile(r"^[^\S\n]*\S.*", re.MULTILINE)
 _EXCEL_HINT = re.compile(r' *"?sep=([,;|\t])"?[,; ]*(?=\n)')
+_OPENING_COMMENTS = re.compile(r"(?:(?:%[% \t].*|%|//(?: .*)?|#.*|)\n){0,1000}")
 _NUMBERED = re.compile(r"#(?:[0-9]+|N/A|[A-Z/0]+[!?])")
 
 
@@ -52,6 +53,8 @@ class DelimitedText:
         self.delimiters = list(DELIMITERS)
         if hint := _EXCEL_HINT.match(content):
             content, self.delimiters = content[hint.end() :], [hint[1]]
+        if opening := _OPENING_COMMENTS.match(content):  # as KONECT and Matrix Market write them
+            content = re.sub(r"(?m)^(?=[%/])", "# ", opening[0]) + content[opening.end() :]
         self._content = content
 
     def preview(self, delimiter: str) -> list[Row]:

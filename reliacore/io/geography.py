@@ -49,6 +49,8 @@ def link_lengths(
     lengths = np.full(len(rows), np.nan)
     if "length" in links:
         lengths = links.numbers("length", minimum=0, empty=math.nan, units=KILOMETRES)[rows]
+    elif rows:
+        links.refuse_resembling(r"length|distance|\b(?:km|mi|miles)\b", "lengths", "length")
     unknown = np.flatnonzero(np.isnan(lengths)).tolist()
     ends = []
     for row in (rows[index] for index in unknown):

@@ -1,5 +1,12 @@
 """GraphML, with the labels and positions of yEd."""
 
+import contextlib
+import re
+import secrets
+
+from reliacore._core.errors import InputError
+from reliacore.io._scan import ScanError, as_cells, scan_plain_graphml
+from reliacore.io.columns import MAX_CELLS
 from reliacore.io.records import GraphFile
 from reliacore.io.text import Text, quoted
 from reliacore.io.xml_reader import XmlReader
@@ -7,28 +14,61 @@ from reliacore.io.xml_reader import XmlReader
 
 def parse_graphml(text: Text) -> GraphFile:
     """Return the one graph of a GraphML file."""
-    reader = _Reader(text)
-    reader.read()
-    if not reader.has_graph:
-        raise reader.error("there is no <graph> in this GraphML file")
-    return reader.graph
+    with contextlib.suppress(InputError, ScanError):  # the full parser words the error
+        if graph := _plain_graph(text):
+            return graph
+    return _Reader(text).whole_graph()
+
+
+def _plain_graph(text: Text) -> GraphFile | None:
+    """Scan the nodes and links if they are plainly written, and leave only the rest to expat."""
+    content = text.content
+    first = re.search("<node |<edge ", content)
+    if not first or not (run := scan_plain_graphml(content, first.start(), MAX_CELLS)):
+        return None
+    stop, *entries = run
+    # Only expat knows whether the run is in a comment, say. So a node stands in for it, and must arrive.
+    mark = secrets.token_hex()
+    reader = _Reader(text._replace(content=f'{content[: first.start()]}<node id="{mark}"/>{content[stop:]}'))
+    graph = reader.whole_graph()
+    if graph.ids != [mark] or graph.tails:
+        return None
+    (nodes, _), (links, _) = entries
+    graph.ids = nodes.pop("<id", as_cells([])).tolist()
+    graph.tails, graph.heads = (links.pop(end, as_cells([])) for end in ("<source", "<target"))
+    names = {**reader.names, "<id": "edge id"}
+    for records, (columns, lines) in zip((graph.nodes, graph.links), entries, strict=True):
+        records.items, records.lines = [], lines
+        records.columns = {names.get(key) or key: cells for key, cells in columns.items()}
+        if len(records.columns) < len(columns):  # two keys share a name
+            return None
+        for name, default in records.defaults.items():
+            cells = records.columns.get(name) or [""] * len(lines)
+            records.columns[name] = as_cells([cell or default.strip() for cell in cells])
+    return graph
 
 
 class _Reader(XmlReader):
     def __init__(self, text: Text) -> None:
         super().__init__(text)
         self.graph = GraphFile("GraphML")
-        self.has_graph = False
+        self._has_graph = False
         self._directed_by_default = False
-        self._names: dict[str, str] = {}  # of attributes, by the id of their key
+        self.names: dict[str, str] = {}  # of attributes, by the id of their key
         self._key = ("", "")  # the name and the domain of the last <key>
         self._record: dict[str, str] | None = None
         self._attribute = ""
 
+    def whole_graph(self) -> GraphFile:
+        self.read()
+        if not self._has_graph:
+            raise self.error("there is no <graph> in this GraphML file")
+        return self.graph
+
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
         graph = self.graph
         if tag == "data":
-            self._attribute = self._names.get(attributes["key"]) or attributes["key"]
+            self._attribute = self.names.get(attributes["key"]) or attributes["key"]
         elif "data" in self.path:  # the elements of other programs
             if self.path[-1] == "NodeLabel":  # its text comes before its children
                 self.closed("NodeLabel", self.characters)
@@ -46,12 +86,12 @@ class _Reader(XmlReader):
             self._record = {}
             graph.nodes.add(self._record, self.line)
         elif tag == "key":
-            name = self._names[attributes["id"]] = attributes.get("attr.name", attributes["id"])
+            name = self.names[attributes["id"]] = attributes.get("attr.name", attributes["id"])
             self._key = (name, attributes.get("for", "all"))
         elif tag == "graph":
-            if self.has_graph:
+            if self._has_graph:
                 raise self.error("a second or nested graph starts here: keep one flat graph in a file")
-            self.has_graph = True
+            self._has_graph = True
             graph.directed = self._directed_by_default = attributes.get("edgedefault") == "directed"
         elif tag == "hyperedge":
             raise self.error("hyperedges are not read: put a node in the place of each")

@@ -11,16 +11,17 @@ import numpy as np
 from reliacore._core.errors import InputError, suggestion
 from reliacore.io.chances import KINDS, require_every_row, saved_chances, table_chances
 from reliacore.io.columns import MAX_CELLS, Table
+from reliacore.io.headers import match_columns
 from reliacore.io.node_link import node_id
 from reliacore.io.records import Records
-from reliacore.io.roles import GROUP
+from reliacore.io.roles import GROUP, LINK
 from reliacore.io.text import quoted
 from reliacore.io.topology import Topology
 from reliacore.network.names import node_number
 from reliacore.network.probabilities import Probabilities
-from reliacore.network.risk_group import RiskGroup
+from reliacore.network.risk_group import Chance, RiskGroup, group_with_chance
 
-Chance = tuple[float, float, float, float]  # p, q, mtbf and mttr, with NaN for an unknown time
+_NO_GROUP = ("none", "no", "n/a", "#n/a", "null", "nan", "–", "—")
 
 
 def read_groups(topology: Topology, table: Table | None, group_q: Any) -> list[RiskGroup]:
@@ -34,8 +35,10 @@ def read_groups(topology: Topology, table: Table | None, group_q: Any) -> list[R
     common = None if group_q is None else RiskGroup(q=group_q)
 
     def named_groups(source: Table, role: str) -> Iterator[tuple[str, int]]:
-        for row, cell in enumerate(source.texts(role) if role in source else ()):
-            for name in _listed(cell, chances) if cell else ():
+        for row, cell in _group_cells(source, role):
+            for name in _listed(cell, chances):
+                if name not in chances and name.casefold() in _NO_GROUP:
+                    continue
                 if name not in chances and common is not None:
                     chances[name] = (common.p, common.q, math.nan, math.nan)
                 elif name not in chances:
@@ -55,7 +58,7 @@ def read_groups(topology: Topology, table: Table | None, group_q: Any) -> list[R
                 cause = "has no members: name it in a 'risk group' column, or list its 'links' or 'nodes'"
                 raise table.error(row, f"risk group {quoted(name)} {cause}")
     return [
-        _group(name, chance, sorted(set(links[name])), list(dict.fromkeys(nodes[name])))
+        group_with_chance(name, chance, sorted(set(links[name])), list(dict.fromkeys(nodes[name])))
         for name, chance in chances.items()
     ]
 
@@ -76,17 +79,24 @@ def saved_groups(items: Sequence[Any], name: str, group_q: Any) -> list[RiskGrou
             raise table.error(row, '"name" must be text, and "links" and "nodes" must be lists')
         if not {int}.issuperset(map(type, links)):
             raise table.error(row, '"links" must hold whole numbers')
-        groups.append(_group(title, chance, links, [node_id(node, table.place(row)) for node in nodes]))
+        members = [node_id(node, table.place(row)) for node in nodes]
+        groups.append(group_with_chance(title, chance, links, members))
     return groups
 
 
-def _group(name: str | None, chance: Chance, links: list[int], nodes: list[Hashable]) -> RiskGroup:
-    p, q, mtbf, mttr = chance
-    group = RiskGroup(q=q, links=links, nodes=nodes, name=name)
-    timed = not (math.isnan(mtbf) or math.isnan(mttr))
-    # The constructor takes one way to give a probability, but all four numbers are known and checked.
-    group.__dict__.update(p=p, mtbf=mtbf if timed else None, mttr=mttr if timed else None)
-    return group
+def _group_cells(table: Table, role: str) -> Iterator[tuple[int, str]]:
+    """The filled cells that name groups. Further groups may stand in columns such as "SRLG 2"."""
+    unnumbered = [re.sub(r"[0-9]\W*$", "", name[:200]) for name in table.header]
+    columns = [table.index(role)] if role in table else []
+    for index in match_columns(unnumbered, {role: LINK["risk_groups"]}).get(role, ()):
+        is_free = not any(index in found for found in table.roles.values())
+        if is_free and unnumbered[index] != table.header[index] and table.column_word == "column":
+            table.roles[f"{role} {len(columns) + 1}"] = [index]
+            columns.append(index)
+    if not columns:
+        table.refuse_resembling("srlg|sharedrisk|riskgroup", "risk groups", role)
+    for column in columns:
+        yield from ((row, cell) for row, cell in enumerate(table.texts(column)) if cell)
 
 
 def _rows(chances: Probabilities) -> list[Chance]:
@@ -148,4 +158,6 @@ def _listed(cell: str, known: Container[Hashable]) -> list[str]:
     """Split a cell at ``;``, ``,`` or ``|``, unless it is a known name as it stands."""
     if cell and cell in known:
         return [cell]
+    if cell[:1] + cell[-1:] in ("[]", "{}"):  # a list as Python or JSON writes it
+        cell = re.sub("['\"]", "", cell[1:-1])
     return [name for name in map(str.strip, re.split(r"[;,|\n]", cell)) if name not in ("", "-")]

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, product
 
 from reliacore.io.numerals import HOURS, KILOMETRES, PERCENT
 
@@ -15,35 +15,61 @@ def _listed(names: str) -> tuple[str, ...]:
     return tuple(names.split(", "))
 
 
-FROM = _listed(
-    "from, source, src, from node, source node, node a, a end, site a, node 1, u, from site, a node, "
-    "a site, end a, origin, start, start node, tail, node from"
+class _LastResort(str):
+    """A name that counts only where no other is found: "source name" may stand beside "source"."""
+
+
+def _end_names(usual: str, sides: str) -> tuple[str, ...]:
+    """The `usual` names, then each side joined to each word for a place: "from city", "Site B"."""
+    places = _listed("node, site, end, endpoint, city, location, station, pop, router, vertex, id, name")
+    pairs = list(product(_listed(sides), (*places, "node id", "site id", "node name", "site name")))
+    joined = map(" ".join, [*pairs, *(pair[::-1] for pair in pairs)])
+    return (*_listed(usual), *map(_LastResort, joined))
+
+
+def _qualified(usual: str, qualifiers: str, nouns: str) -> tuple[str, ...]:
+    return (*_listed(usual), *map(" ".join, product(_listed(qualifiers), _listed(nouns))))
+
+
+FROM = _end_names(
+    "from, source, src, from node, source node, node a, a end, site a, node 1, u, origin, start, tail",
+    "from, source, src, origin, start, a, a end, 1",
 )
-TO = _listed(
-    "to, target, dst, to node, target node, node b, b end, site b, node 2, v, to site, b node, b site, "
-    "end b, destination, dest, end, end node, head, node to, z end, site z, node z, destination node"
+TO = _end_names(
+    "to, target, dst, to node, target node, node b, b end, site b, node 2, v, destination, dest, end, head, "
+    "z end",
+    "to, target, dst, destination, dest, end, b, z, b end, z end, 2",
 )
-WORKS = _listed("availability, reliability, p, avail, link availability, link reliability, uptime")
-FAILS = _listed(
-    "unavailability, unreliability, q, unavail, link unavailability, failure probability, "
-    "probability of failure, failure prob, p fail"
+_PARTS = "link, edge, line, circuit, span, route, cable, fibre, fiber"
+WORKS = _qualified("availability, reliability, p, avail, uptime, p up", _PARTS, "availability, reliability")
+FAILS = _qualified(
+    "unavailability, unreliability, q, unavail, failure probability, probability of failure, failure prob, "
+    "prob of failure, fail prob, p fail, p down",
+    _PARTS,
+    "unavailability, unreliability, failure probability",
 )
 BARE_PROBABILITY = ("probability", "prob")
 MTBF = ("mtbf", "mttf", "mean time between failures", "mean time to failure")
 MTTR = ("mttr", "mean time to repair", "repair time", "mean repair time")
-LENGTH = ("length", "link length", "route length", "distance", "dist", "len", "km")
+LENGTH = _qualified("length, distance, dist, len, km", _PARTS, "length, distance")
 
 _BRACKETS = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\W*", re.DOTALL)
 _WORDS = re.compile(r"[^\W_]+|%")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _UNITS = {*HOURS, *KILOMETRES, *PERCENT}
 
 
 def split_header(header: str) -> tuple[str, str]:
     """Return the plain name and the unit: ``"MTBF (h)"`` and ``"mtbf_h"`` both give ``("mtbf", "h")``."""
-    text = unicodedata.normalize("NFKC", header[:200]).casefold()
-    if match := _BRACKETS.fullmatch(text):
-        return "".join(_WORDS.findall(match[1])), match[2].strip().removeprefix("in ").rstrip(".")
-    words = _WORDS.findall(text)
+    text = unicodedata.normalize("NFKC", header[:200])
+    if match := _BRACKETS.fullmatch(text.casefold()):
+        unit = match[2].strip().removeprefix("in ").rstrip(".")
+        if unit not in ("mtbf", "mttf", "mttr"):  # which only shortens the name before it
+            return "".join(_WORDS.findall(match[1])), unit
+        text = match[1]
+    words = _WORDS.findall(_HUMP.sub(" ", text).casefold())
+    if words[:1] == ["%"]:
+        words.append(words.pop(0))
     if len(words) > 1 and words[-1] in _UNITS:
         return "".join(words[: -2 if words[-2] == "in" else -1]), words[-1]
     return "".join(words), ""
@@ -72,5 +98,12 @@ def match_columns(
     for role, names in usual.items():
         if role not in matches and not present.isdisjoint(ranks := _ranks(tuple(names))):
             found = [(ranks[name], index) for index, name in enumerate(plain) if name in ranks]
-            matches[role] = [index for _, index in sorted(found) if index not in taken]
+            found = [(rank, index) for rank, index in sorted(found) if index not in taken]
+            telling = [index for rank, index in found if not isinstance(names[rank], _LastResort)]
+            matches[role] = telling or [index for _, index in found]
     return {role: indices for role, indices in matches.items() if indices}
+
+
+def resembling(header: Sequence[str], words: str) -> list[int]:
+    """Return the columns whose plain name or unit holds the pattern `words`, such as "Router uptime"."""
+    return [index for index, name in enumerate(header) if re.search(words, " ".join(split_header(name)))]

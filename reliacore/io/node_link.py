@@ -1,7 +1,10 @@
 """Node-link JSON: what NetworkX and D3 write, and the format in which networks are saved."""
 
+import contextlib
 import json
 import math
+import re
+import secrets
 from collections.abc import Hashable, Iterator
 from itertools import repeat
 from typing import Any
@@ -9,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from reliacore._core.errors import InputError
+from reliacore.io._scan import ScanError, scan_plain_json
+from reliacore.io.columns import MAX_CELLS
 from reliacore.io.records import MAX_DEPTH, GraphFile, Records, cell_text
 from reliacore.io.text import Text, quoted
 from reliacore.network.model import Network
@@ -20,16 +25,45 @@ VERSION = 1  # raised only for a change that older releases would misread. Older
 
 def parse_node_link(text: Text) -> GraphFile:
     """Return the graph of a JSON file."""
+    with contextlib.suppress(InputError, ScanError):  # the full parser words the error
+        if graph := _plain_graph(text):
+            return graph
+    return graph_of_document(_document(text), text.name)
+
+
+def _plain_graph(text: Text) -> GraphFile | None:
+    """Scan the links if they are plainly written, and leave only the rest to `json`."""
+    content = text.content
+    opening = re.search(r'"(edges|links)": ?\[(?=\s*\{)', content)
+    if not opening or not (run := scan_plain_json(content, opening.end(), MAX_CELLS)):
+        return None
+    stop, (columns, lines), kind = run
+    ends = [columns.pop(end, None) for end in ("source", "target")]
+    if any(cells is None or "" in cells for cells in ends):
+        return None
+    # Only `json` knows whether this list is the graph's own. So a link stands in for it, and must arrive.
+    mark = secrets.token_hex()
+    link = json.dumps({"source": kind(0), "target": mark})
+    document = _document(text._replace(content=content[: opening.end()] + link + content[stop:]))
+    graph = graph_of_document(document, text.name)
+    if graph.heads != [mark]:
+        return None
+    graph.links = Records(lines=lines, line_word=graph.links.line_word, columns=columns)
+    alike = set(map(type, graph.ids)) == {kind}  # then the ends can be matched as they are written
+    graph.tails, graph.heads = ends if alike else (list(map(kind, cells or ())) for cells in ends)
+    return graph
+
+
+def _document(text: Text) -> Any:
     try:
         # Numbers keep their digits, as bytes, so that 1 - p can be taken exactly.
-        document = json.loads(text.content, parse_float=str.encode, parse_constant=str.encode)
+        return json.loads(text.content, parse_float=str.encode, parse_constant=str.encode)
     except json.JSONDecodeError as error:
         raise text.error(error.pos, f"this is not valid JSON: {error.msg.lower()}") from None
     except RecursionError:
         raise InputError(f"{text.name}: brackets are nested too deeply") from None
     except ValueError:
         raise InputError(f"{text.name}: a whole number has too many digits") from None
-    return graph_of_document(document, text.name)
 
 
 def graph_of_document(document: Any, name: str) -> GraphFile:

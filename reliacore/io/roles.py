@@ -6,13 +6,15 @@ from reliacore.io.headers import FAILS, FROM, LENGTH, MTBF, MTTR, TO, WORKS
 def _chance_roles(prefix: str, *kinds: str) -> dict[str, tuple[str, ...]]:
     names = {"p": WORKS, "q": FAILS, "mtbf": MTBF, "mttr": MTTR}
     return {
-        prefix + role: (*usual, *(f"{kind} {name}" for kind in kinds for name in usual[:3]))
+        prefix + role: (*usual, *(f"{kind} {name}" for kind in kinds for name in usual[:6]))
         for role, usual in names.items()
     }
 
 
-_GROUP = ("shared risk group", "risk group", "srlg", "srg", "shared risk link group")
-_GROUP_COLUMN = tuple(name + ending for name in _GROUP for ending in ("", "s", " id", " name"))
+_GROUP = ("shared risk group", "risk group", "srlg", "srg", "shared risk link group", "shared risk")
+_GROUP_COLUMN = tuple(
+    name + ending for name in _GROUP for ending in ("", "s", " id", " name", " ids", " names")
+)
 
 ENDS = {"from": FROM, "to": TO}
 LINK = {
@@ -22,9 +24,9 @@ LINK = {
     "risk_groups": _GROUP_COLUMN,
 }
 NODE = {
-    "node": ("node", "id", "node id", "site", "site id"),
+    "node": ("node", "id", "node id", "site", "site id", "city", "location", "station", "pop", "router"),
     "label": ("label", "name", "node name", "site name"),
-    **_chance_roles("node_", "node", "site"),
+    **_chance_roles("node_", "node", "site", "router", "equipment"),
     "longitude": ("longitude", "lon", "long", "lng"),
     "latitude": ("latitude", "lat"),
     "x": ("x",),
@@ -35,10 +37,19 @@ NODE = {
 GROUP = {
     "group": ("group", *_GROUP_COLUMN, "group name", "group id", "name", "id"),
     **_chance_roles("group_", "group"),
-    "group_links": ("links", "link", "link names", "link ids", "link name", "link id"),
-    "group_nodes": ("nodes", "node", "sites", "site"),
-    "group_from": FROM[:2],
-    "group_to": TO[:2],
+    "group_links": (
+        "links",
+        "link",
+        "link names",
+        "link ids",
+        "link name",
+        "link id",
+        "members",
+        "member links",
+    ),
+    "group_nodes": ("nodes", "node", "sites", "site", "member nodes"),
+    "group_from": FROM[:9],
+    "group_to": TO[:9],
 }
 ALL = {**ENDS, **LINK, **NODE, **GROUP}
 

@@ -224,9 +224,11 @@ def _starts_with_unknown_header(table: Table) -> bool:
         return False
     if any(_NUMERAL.fullmatch(cells[1]) for cells in table.stored[2:]):
         return True
-    # Two names that never come up again. In a list set apart by spaces, that is just a stray link.
+    # Two names that never come up again. Between spaces that is just a stray link, unless numbers follow.
     ends = chain.from_iterable(islice(cells, 1, None) for cells in table.stored[:2])
-    return table.delimiter != " " and set(first[:2]).isdisjoint(ends)
+    if table.delimiter == " ":
+        return all(map(str.isdigit, ends))
+    return set(first[:2]).isdisjoint(ends)
 
 
 def _missing_header(

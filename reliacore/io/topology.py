@@ -51,7 +51,7 @@ class Topology:
         if "name" not in self.links:
             return None
         if self.graph and self.graph.saved_groups is not None:  # with their spaces, as they were saved
-            return [str(item.get("name", "")) for item in self.graph.links.items]
+            return [str(item.get("name", "")) for item in self.graph.links.items] or self.links.texts("name")
         names = self.links.texts("name")
         if self.graph and not all(names):
             del self.links.roles["name"]
@@ -81,7 +81,7 @@ def from_graph(graph: GraphFile, name: str, chosen: Chosen) -> Topology:
     _take_first(links, "name")
     keys = [graph.ids, graph.tails, graph.heads]
     if not all(isinstance(ids, Cells) or {str}.issuperset(map(type, ids)) for ids in keys):
-        keys = [list(map(repr, ids)) for ids in keys]  # JSON tells 7 from "7"
+        keys = [ids if isinstance(ids, Cells) else list(map(repr, ids)) for ids in keys]  # 7 is not "7"
     distinct, ends = number_ends(*map(as_cells, keys))
     topology = Topology(graph.form, [], ends, links, graph=graph)
     if not graph.ids:
@@ -191,6 +191,8 @@ def _from_tables(sources: Sources, chosen: Chosen, sheet: str | None) -> Topolog
     nodes, ends = number_ends(as_cells([]), links.name_cells("from"), links.name_cells("to"))
     if not any(links.header):
         _check_headless(links)
+    if links.delimiter:
+        _refuse_comments_in_names(links, nodes, ends)
     topology = Topology(links.form, list(nodes), ends, links)
     if node_sheet is not None:
         add_node_table(topology, sources, chosen, node_sheet)
@@ -209,6 +211,17 @@ def _check_headless(links: Table) -> None:
                 f"{quoted(cells[row])} was not expected. A file without a header holds two names and at most "
                 "an availability on each line. Add a header, and put quotes around names with spaces",
             )
+
+
+def _refuse_comments_in_names(links: Table, nodes: list[str], ends: Indices) -> None:
+    """Beside a node "b", the cell "b # spare" would make a second node unnoticed."""
+    marked = [(number, node) for number, node in enumerate(nodes) if " # " in node]
+    names = set(nodes) if marked else ()
+    for number, node in marked:
+        if node.partition(" # ")[0].rstrip() in names:
+            row = int(np.argmax((ends == number).any(axis=0)))
+            advice = "Put a comment on a line of its own, and write a name without a space after #"
+            raise links.error(row, f"{quoted(node)} could be a name, or end in a comment. {advice}")
 
 
 def _node_names(ids: Sequence[Hashable], table: Table, notes: list[str]) -> list[Hashable]:

@@ -5,6 +5,7 @@ from typing import SupportsFloat
 
 from reliacore._core.arguments import positive_number
 from reliacore._core.budget import Budget
+from reliacore._core.errors import LimitError
 from reliacore._core.progress import ProgressOption
 from reliacore._core.result import Result, exact_result
 from reliacore.multistate._boxes import Decomposition
@@ -73,7 +74,12 @@ def flow_reliability(
         network, needed = with_integer_demand(checked_links(links, source, sink, directed), demand)
         if needed == 0:
             return exact_result(1.0, 0.0, _METHOD, budget.elapsed)
-        boxes = Decomposition(reduced(network, needed, budget), needed, budget)
+        try:
+            boxes = Decomposition(reduced(network, needed, budget), needed, budget)
+        except LimitError:
+            budget.out_of_time()  # raises any error that came from the progress callback
+            note = "the time limit was reached after 0 boxes"
+            return Result(0.5, 0.5, "bounds", (0.0, 1.0), _METHOD, budget.elapsed, converged=False, note=note)
         margin = rounding_margin(sum(len(link.levels) for link in network.links))
         limit = limit_reached(lambda: _decide(boxes, goal, margin, budget), budget)
         if not boxes.waiting:

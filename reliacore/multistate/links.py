@@ -51,19 +51,32 @@ def checked_links(
         if len(parts) != 3 or not isinstance(parts[2], Mapping):
             raise InputError(f"link {number} must be {form}, not {link!r}")
         tail, head, levels = parts
-        place = f"link {number} ({tail!r} {'->' if directed else '-'} {head!r})"
         try:
-            ends = index.setdefault(tail, len(index)), index.setdefault(head, len(index))
-        except TypeError:
-            raise InputError(f"{place}: the name of a node must be hashable") from None
-        amounts = [checked_amount(f"{place}: a {quantity}", level) for level in levels]
-        checked.append(LevelLink(*ends, amounts, checked_row(place, list(levels.values()))))
+            checked.append(_checked_link(index, tail, head, levels, quantity))
+        except InputError as error:
+            raise InputError(
+                f"link {number} ({tail!r} {'->' if directed else '-'} {head!r}){error}"
+            ) from None
     if not checked:
         raise InputError("links is empty")
     ends = node_number(index, source, "source"), node_number(index, sink, "sink")
     if ends[0] == ends[1]:
         raise InputError(f"the source and the sink are both {source!r}")
     return LevelNetwork(len(index), bool(directed), *ends, checked)
+
+
+def _checked_link(
+    index: dict[Hashable, int], tail: Hashable, head: Hashable, levels: Mapping[Any, Any], quantity: str
+) -> LevelLink:
+    """Its errors continue the name of the link, which is too slow to spell out for each."""
+    try:
+        ends = index.setdefault(tail, len(index)), index.setdefault(head, len(index))
+    except TypeError:
+        raise InputError(": the name of a node must be hashable") from None
+    name = f": a {quantity}"
+    return LevelLink(
+        *ends, [checked_amount(name, level) for level in levels], checked_row("", [*levels.values()])
+    )
 
 
 def checked_amount(name: str, value: Any) -> Amount:
@@ -88,7 +101,8 @@ def in_integers(network: LevelNetwork, ceiling: Amount) -> tuple[LevelNetwork, i
     Return the network, the scaled ceiling and the scale. Floats count as their shortest decimals.
     Where no exact scale is small enough, capacities are rounded up, by under 2**-61 of the ceiling.
     """
-    amounts = {ceiling, *(min(level, ceiling) for link in network.links for level in link.levels)}
+    distinct = {level for link in network.links for level in link.levels}
+    amounts = {ceiling, *(min(level, ceiling) for level in distinct)}
     exact = {amount: Fraction(repr(amount) if type(amount) is float else amount) for amount in amounts}
     scale = Fraction(
         math.lcm(*(amount.denominator for amount in exact.values())),
@@ -97,8 +111,9 @@ def in_integers(network: LevelNetwork, ceiling: Amount) -> tuple[LevelNetwork, i
     if exact[ceiling] * scale > LARGEST_INTEGER:
         scale = LARGEST_INTEGER / exact[ceiling]
     scaled = {amount: min(math.ceil(value * scale), LARGEST_INTEGER) for amount, value in exact.items()}
+    scaled |= {level: scaled[ceiling] for level in distinct if level > ceiling}
     links = [
-        LevelLink(tail, head, [scaled[min(level, ceiling)] for level in levels], chances)
+        LevelLink(tail, head, [scaled[level] for level in levels], chances)
         for tail, head, levels, chances in network.links
     ]
     return network._replace(links=links), scaled[ceiling], scale

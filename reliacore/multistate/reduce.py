@@ -5,6 +5,7 @@ from reliacore.multistate.links import LevelLink, LevelNetwork
 
 Levels = dict[int, float]  # capacity to probability
 
+_FEW_LINKS = 1000
 _MOST_PAIRS = 1 << 16  # of levels, for merging two parallel links
 
 
@@ -12,9 +13,13 @@ def reduced(network: LevelNetwork, demand: int, budget: Budget) -> LevelNetwork:
     """Drop useless links and levels, and merge links in series and in parallel, while time remains.
 
     The result has rising levels of at most `demand`, with probabilities above 0 that sum to 1.
+    Only a large network raises `LimitError` when time ends: merely loading it would overrun the limit.
     """
     graph = _Graph(network, demand)
+    is_large = len(network.links) > _FEW_LINKS
     for tail, head, capacities, chances in network.links:
+        if is_large:
+            budget.check()
         levels: Levels = {}
         total = sum(chances)
         for capacity, chance in zip(capacities, chances, strict=True):
@@ -25,6 +30,8 @@ def reduced(network: LevelNetwork, demand: int, budget: Budget) -> LevelNetwork:
         node = unchecked.pop()
         if node not in (network.source, network.sink):
             unchecked += graph.bypass(node)
+    if is_large:
+        budget.check()
     links = [
         LevelLink(tail, head, sorted(levels), [levels[capacity] for capacity in sorted(levels)])
         for tail, head, levels in graph.links.values()

@@ -219,6 +219,27 @@ def with_chances(
     return copy
 
 
+def with_numbered_links(
+    nodes_only: Network,
+    pairs: tuple[tuple[Hashable, Hashable], ...],
+    ends: Indices,
+    chances: Probabilities,
+    names: Iterable[str] | None,
+    groups: Iterable[RiskGroup],
+) -> Network:
+    """Return a copy with links whose `ends`, of shape (2, links), are numbered and `chances` checked already.
+
+    Looking the ends up again would double the time of reading a file.
+    """
+    network = with_chances(nodes_only, links=chances)
+    network.__dict__.update(links=pairs, _tails=ends[0], _heads=ends[1])
+    network.__dict__.update(
+        risk_groups=network._checked_groups(groups),
+        link_names=None if names is None else _checked_names(names, len(pairs)),
+    )
+    return network
+
+
 def _listed(name: str, items: Any) -> list[Any]:
     if isinstance(items, str | bytes) or not hasattr(items, "__iter__"):
         raise InputError(f"{name} must be a list, not {items!r}")

@@ -1,5 +1,6 @@
 """Events that take several parts down at once."""
 
+import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import SupportsFloat
@@ -7,6 +8,8 @@ from typing import SupportsFloat
 from reliacore._core.arguments import whole_number
 from reliacore._core.errors import InputError
 from reliacore.network.probabilities import resolve
+
+Chance = tuple[float, float, float, float]  # p, q, mtbf and mttr, with NaN for an unknown time
 
 
 @dataclass(frozen=True, init=False)
@@ -53,3 +56,12 @@ class RiskGroup:
             nodes=tuple(nodes),
             name=name,
         )
+
+
+def group_with_chance(name: str | None, chance: Chance, links: list[int], nodes: list[Hashable]) -> RiskGroup:
+    """Return a group whose four numbers are checked already. The constructor would derive some anew."""
+    p, q, mtbf, mttr = chance
+    group = RiskGroup(q=q, links=links, nodes=nodes, name=name)
+    timed = not (math.isnan(mtbf) or math.isnan(mttr))
+    group.__dict__.update(p=p, mtbf=mtbf if timed else None, mttr=mttr if timed else None)
+    return group
