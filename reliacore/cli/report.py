@@ -10,12 +10,11 @@ from typing import Any
 import click
 
 from reliacore._core.arguments import positive_number, seed_or_random
-from reliacore._core.errors import InputError
 from reliacore.cli import ARGUMENTS, options
 from reliacore.cli.network_input import NetworkInput, network_options, open_network
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.cli.reliability import answer_fields, answer_json
-from reliacore.io.disk import read_bytes, write_whole
+from reliacore.io.disk import check_outputs, read_bytes, write_whole
 from reliacore.io.table import write_table
 from reliacore.report.findings import SHOWN, Findings, examine
 from reliacore.report.page import Inputs, page
@@ -59,7 +58,7 @@ def command(
     files = [
         path for key in ("file", "nodes", "risk_groups") if (path := reading[key]) and os.path.isfile(path)
     ]
-    _check_outputs([output] if table is None else [output, table], files)
+    check_outputs([output] if table is None else [output, table], files)
     asked = open_network(**reading)
     used_seed = seed_or_random(seed)
     with options.executor_at(scheduler) as executor:
@@ -87,19 +86,6 @@ def command(
         print_json({"report": output, **_as_json(asked, findings)})
     else:
         _print_summary(asked, findings, output)
-
-
-def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
-    """Refuse before the work what could not be written after it, or would destroy an input."""
-    taken = [os.path.realpath(path) for path in inputs]
-    for path in outputs:
-        if os.path.realpath(path) in taken:
-            raise InputError(
-                f"{path} would be overwritten, but this command uses it too: choose another name"
-            )
-        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
-            raise InputError(f"{path}: cannot be written: it is a folder, or its folder does not exist")
-        taken.append(os.path.realpath(path))
 
 
 def _ranking(findings: Findings) -> list[tuple[object, ...]]:

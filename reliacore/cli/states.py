@@ -21,6 +21,7 @@ from reliacore.cli.options import (
     table_options,
 )
 from reliacore.cli.output import print_fields, print_json, print_reading, print_result, print_table
+from reliacore.io.disk import check_outputs
 from reliacore.io.table import write_table
 from reliacore.io.units import UnitTable, read_units
 from reliacore.multistate._states import RULES
@@ -75,7 +76,7 @@ def command(
       unit,good,worn,failed            a row per unit, a column per mode
       from,to,capacity,probability     a row per level of a link (or delay for capacity)
       from,to,0,5,10                   a row per link, a column per level
-      from,to,capacity,availability    a row per link that is either up or down
+      from,to,capacity,availability    a row per link that is up or down (or MTBF and MTTR)
 
     \b
     Examples:
@@ -89,6 +90,7 @@ def command(
         if value is not None and value is not False and value != ()
     }
     _check_job(given)
+    check_outputs([given["output"]] if "output" in given else [], [file])
     units = read_units(file, columns=columns, encoding=encoding, sheet=sheet)
     job = _bound_measure if "measure" in given else _carry_demand if "demand" in given else _list_states
     document = job(units, given, not as_json)

@@ -87,3 +87,16 @@ def _similar_file(path: Path) -> str:
         return suggestion(path.name, os.listdir(path.parent)[:2000])
     except OSError:
         return ""
+
+
+def check_outputs(outputs: list[str], inputs: list[str]) -> None:
+    """Refuse before the work what could not be written after it, or would destroy an input."""
+    taken = [os.path.realpath(path) for path in inputs]
+    for path in outputs:
+        if os.path.realpath(path) in taken:
+            raise InputError(
+                f"{path} would be overwritten, but this command uses it too: choose another name"
+            )
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+            raise InputError(f"{path}: cannot be written: it is a folder, or its folder does not exist")
+        taken.append(os.path.realpath(path))

@@ -53,5 +53,8 @@ GROUP = {
 }
 ALL = {**ENDS, **LINK, **NODE, **GROUP}
 
-NODE_SHEETS = ("nodes", "sites")
-GROUP_SHEETS = (*(name.replace(" ", "") + ending for name in _GROUP for ending in ("", "s")), "groups")
+_SHEET_ENDINGS = ("s", "", "list", "table", "data")
+NODE_SHEETS = tuple(name + ending for name in ("node", "site") for ending in _SHEET_ENDINGS)
+GROUP_SHEETS = tuple(
+    name.replace(" ", "") + ending for name in (*_GROUP, "group") for ending in _SHEET_ENDINGS
+)

@@ -53,7 +53,9 @@ class Topology:
         if self.graph and self.graph.saved_groups is not None:  # with their spaces, as they were saved
             return [str(item.get("name", "")) for item in self.graph.links.items] or self.links.texts("name")
         names = self.links.texts("name")
-        if self.graph and not all(names):
+        # NetworkX gives as ids the keys of a multigraph, which are nearly all 0.
+        keys = self.links.column_names()["name"] == "edge id" and len(set(names)) < len(names)
+        if self.graph and (keys or not all(names)):
             del self.links.roles["name"]
             return None
         return names
@@ -198,6 +200,11 @@ def _from_tables(sources: Sources, chosen: Chosen, sheet: str | None) -> Topolog
         add_node_table(topology, sources, chosen, node_sheet)
     if group_sheet is not None:
         add_group_table(topology, sources, chosen, group_sheet)
+    if unread := [part.title for part in others if isinstance(part, Sheet) and part.name != links.name]:
+        topology.notes.append(
+            f"sheets not read: {', '.join(map(quoted, unread[:20]))}. "
+            "Nodes and groups are read from sheets named 'Nodes' and 'Risk groups'"
+        )
     return topology
 
 

@@ -1,7 +1,7 @@
 """Tables of multi-mode units, and of links with several levels of capacity or delay.
 
 A table has one row per mode and a column of probabilities, or one row per unit and a column per
-mode. A table of links may instead have one row per link and an availability.
+mode. A table of links may instead have one row per link and an availability, or an MTBF and an MTTR.
 """
 
 import math
@@ -9,8 +9,9 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from reliacore._core.errors import InputError
+from reliacore.io.chances import require_every_row, table_chances
 from reliacore.io.disk import FilePath
-from reliacore.io.headers import BARE_PROBABILITY, FAILS, FROM, TO, WORKS
+from reliacore.io.headers import BARE_PROBABILITY, FAILS, FROM, MTBF, MTTR, TO, WORKS
 from reliacore.io.numerals import NumeralError, parse_number
 from reliacore.io.table import Table, read_table
 from reliacore.io.text import quoted
@@ -22,11 +23,22 @@ _USUAL = {
     "from": FROM,
     "to": TO,
     "mode": ("mode", "state", "level"),
-    "capacity": ("capacity", "cap", "bandwidth"),
-    "delay": ("delay", "latency"),
+    "capacity": (
+        "capacity",
+        "cap",
+        "bandwidth",
+        "link capacity",
+        "capacity gbps",
+        "capacity mbps",
+        "gbps",
+        "mbps",
+    ),
+    "delay": ("delay", "latency", "delay ms", "latency ms"),
     "probability": (*BARE_PROBABILITY, "p"),
     "availability": tuple(name for name in WORKS if name != "p"),
     "unavailability": FAILS,
+    "mtbf": MTBF,
+    "mttr": MTTR,
 }
 _WHEN_FAILED = {"capacity": 0.0, "delay": math.inf}
 
@@ -111,12 +123,20 @@ def read_units(
         titles = " and ".join(map(table.title, kinds))
         raise InputError(f"{table.header_place()}: {titles} both give probabilities. Keep one")
     units = _unit_of_each_row(table)
-    if not kinds:
+    for role in ("mtbf", "mttr") if kinds else ():
+        table.roles.pop(role, None)
+    if "mtbf" in table and "mttr" in table:
+        chances = table_chances(table, "", {})
+        require_every_row(table, "", chances, "Fill it in")
+        _add_two_modes(table, units, chances.p.tolist(), chances.q.tolist())
+    elif not kinds:
         _add_column_modes(table, units)
     elif kinds == ["probability"]:
         units = _grouped_row_modes(table, units)
     else:
-        _add_two_modes(table, units, kinds[0])
+        given, complement = _probabilities(table, units, kinds[0])
+        up, down = (given, complement) if kinds == ["availability"] else (complement, given)
+        _add_two_modes(table, units, up, down)
     for unit in units:
         _check(table, unit)
     if unused := table.unused_columns():
@@ -167,10 +187,8 @@ def _grouped_row_modes(table: Table, units: Sequence[Unit]) -> list[Unit]:
     return list(found.values())
 
 
-def _add_two_modes(table: Table, units: Sequence[Unit], role: str) -> None:
+def _add_two_modes(table: Table, units: Sequence[Unit], up: list[float], down: list[float]) -> None:
     """Each row is up at its capacity and delay, or down."""
-    given, complement = _probabilities(table, units, role)
-    up, down = (given, complement) if role == "availability" else (complement, given)
     for unit, levels in zip(units, _levels_of_each_row(table), strict=True):
         unit.add_mode("down", down[unit.row], {quantity: _WHEN_FAILED[quantity] for quantity in levels})
         unit.add_mode("up", up[unit.row], levels)

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import time, timedelta
 from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
@@ -142,7 +143,9 @@ def _text(cell: Any) -> str:
         return text + "0" * (
             text[-4:-3] == "." and abs(value) >= 1 and "e" not in text
         )  # 1.234 is no thousand
-    if hasattr(value, "total_seconds"):  # a cell formatted as a duration
+    if isinstance(value, time):  # what 4:30 becomes when it is typed
+        value = timedelta(0, value.second, value.microsecond, minutes=value.minute, hours=value.hour)
+    if isinstance(value, timedelta):
         return f"{value.total_seconds() / 3600:.17e} h"
     return plain_characters(str(value)).strip()
 

@@ -1,5 +1,6 @@
 """The immutable network that every question is asked about."""
 
+import contextlib
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -247,7 +248,10 @@ def _listed(name: str, items: Any) -> list[Any]:
 
 
 def _number_nodes(nodes: list[Hashable]) -> dict[Hashable, int]:
-    index: dict[Hashable, int] = {}
+    with contextlib.suppress(TypeError):
+        if len(index := dict(zip(nodes, range(len(nodes)), strict=True))) == len(nodes):
+            return index
+    index = {}  # again, one by one, to name the fault
     for number, node in enumerate(nodes):
         try:
             if index.setdefault(node, number) != number:

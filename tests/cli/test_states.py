@@ -97,3 +97,14 @@ def test_limits():
 )
 def test_bad_input(arguments, message):
     assert message in run(arguments, status=2)
+
+
+def test_the_list_never_replaces_its_input():
+    before = Path("units.csv").read_text()
+    assert "would be overwritten" in run("units.csv -o ./units.csv", status=2)
+    assert Path("units.csv").read_text() == before
+
+
+def test_links_with_times_up_and_down():
+    Path("timed.csv").write_text("from,to,capacity_gbps,MTBF (days),MTTR (h)\ns,t,10,1,8\ns,t,2.5,1,24\n")
+    assert answer("timed.csv --source s --sink t --demand 12.5")["reliability"] == 0.75 * 0.5

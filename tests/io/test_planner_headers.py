@@ -1,8 +1,11 @@
 """Headers and cells as planners write them: each is understood or refused, and never passed over."""
 
+import datetime
+
 import pytest
 
 import reliacore as rc
+from reliacore.io.networks import load_network
 from reliacore.io.text import decode
 
 LINKS = "from,to,p\na,b,0.9\nb,c,0.9\n"
@@ -112,3 +115,16 @@ def test_remarks_never_become_nodes(saved, content, cause):
 )
 def test_short_texts_in_code_pages(names, code_page):
     assert decode(names.encode(code_page), "f").content == names
+
+
+def test_every_sheet_is_read_or_named(workbook):
+    links = [["from", "to", "mtbf", "mttr"], ["a", "b", 100, (datetime.time(4, 30), "h:mm")]]
+    nodes = [["node", "availability"], ["a", 0.5]]
+    net, reading = load_network(workbook(Links=links, NodeList=nodes, Old=nodes))
+    assert (net.node_q.tolist(), net.mttr.tolist()) == ([0.5, 0], [4.5])
+    assert any(note.startswith("sheets not read: 'Old'.") for note in reading["notes"])
+
+
+def test_keys_of_a_multigraph_are_no_names(saved):
+    edges = '<edge source="a" target="b" id="0"/><edge source="b" target="c" id="0"/>'
+    assert rc.read_network(saved(f"<graphml><graph>{edges}</graph></graphml>"), p=0.9).link_names is None
