@@ -90,7 +90,7 @@ def command(
         if value is not None and value is not False and value != ()
     }
     _check_job(given)
-    check_outputs([given["output"]] if "output" in given else [], [file])
+    check_outputs([options["output"]] if "output" in given else [], [file])
     units = read_units(file, columns=columns, encoding=encoding, sheet=sheet)
     job = _bound_measure if "measure" in given else _carry_demand if "demand" in given else _list_states
     document = job(units, given, not as_json)
