@@ -27,6 +27,9 @@ cdef class Program:
     cdef readonly size_t slot_count
     cdef int seeds  # the slots of the weights of R and of Q in what is differentiated
     cdef vector[int] outputs  # the slots of R and Q, then of the derivatives by each input register
+    cdef vector[int] heavy_terms  # to run again where derivatives cancel
+    cdef vector[int] rests  # by heavy register: the slot of the sum of its other terms
+    cdef size_t first_heavy  # the slot at which the heavy registers start
     cdef list idle  # workspaces for one scenario
     cdef public int level
 

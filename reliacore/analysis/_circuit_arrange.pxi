@@ -97,7 +97,7 @@ cdef class Arranger:
         cdef bint waits, turned = False
         for index in range(self.order.size):
             register = self.order.data[index]
-            if register >= first_backward and not turned:
+            if not turned and register >= first_backward and (register < 2 * first_backward or register & 1 == 1):
                 turned = True
                 self.write_stage()
                 self.program.turn = self.add_break()
@@ -174,15 +174,16 @@ cdef class Arranger:
         return slot
 
 
-def arrange(Circuit circuit, bint backward, Budget budget):
-    """Return a program for R and Q, followed if `backward` by their derivatives."""
+def arrange(Circuit circuit, Budget budget, const double[:, ::1] rare_q=None):
+    """Return a program for R and Q. Given scenarios of rare failures to prepare for, their derivatives follow."""
+    cdef bint backward = rare_q is not None
     cdef Program program = Program()
     cdef Arranger arranger = Arranger()
     cdef Buffer[int] longer
-    cdef int register, by = circuit.register_count
+    cdef int register, registers, by = circuit.register_count
     cdef count_t count = circuit.term_count
     cdef size_t index, size
-    if max(count, by) * (3 if backward else 1) >= 2 ** 30:
+    if max(count, by) * (4 if backward else 1) >= 2 ** 30:
         raise budget.limit_error("the circuit has more terms than a model can hold")
     program.level = circuit.level
     program.idle = []
@@ -195,8 +196,9 @@ def arrange(Circuit circuit, bint backward, Budget budget):
     with nogil:
         if backward:
             with_backward_pass(circuit, longer, budget)
+            registers = split_heavy(circuit, longer, rare_q, program, budget)
             count = longer.size // 3
-            arranger.gather_sums(longer.data, <int>count, 2 * by)
+            arranger.gather_sums(longer.data, <int>count, registers)
             longer.release()
             arranger.slots.data[by] = program.seeds
             arranger.slots.data[by + 1] = program.seeds + 1
@@ -208,10 +210,17 @@ def arrange(Circuit circuit, bint backward, Budget budget):
             arranger.slots.data[register] = register
         for register in program.outputs:
             arranger.reads.data[register] += 1
+        for register in program.rests:
+            arranger.reads.data[register] += 1
         size = 2 * count + arranger.order.size + count // 2
         budget.ledger.charge(size * sizeof(uint32_t))
         program.code.reserve(size)
         arranger.write_stages(by)
         for index in range(program.outputs.size()):
             program.outputs[index] = arranger.slots.data[program.outputs[index]]
+        for index in range(program.rests.size()):
+            program.rests[index] = arranger.slots.data[program.rests[index]]
+    program.first_heavy = program.slot_count
+    if not program.rests.empty():
+        program.slot_count += 3 * (program.seeds + 2 + program.rests.size())
     return program

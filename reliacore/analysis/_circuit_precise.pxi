@@ -17,6 +17,7 @@ import numpy as np
 
 cdef double MOST_TWOFOLD_CANCELLATION = 2.0 ** 56
 cdef word_t MERSENNE_PRIME = (1ULL << 61) - 1
+cdef size_t HUGE_PAGE = 2 << 20
 cdef int GUARD_BITS = 96  # 53 for the answer, and the rest for the errors of up to 2**35 terms
 cdef int MOST_LIMBS = 20  # enough for the smallest double
 
@@ -72,8 +73,11 @@ cdef int refine_blocks(Refinement* job, Circuit circuit, Team* team, Budget budg
     cdef vector[int] rising
     cdef double* values
     cdef double* gradient
-    memory.reserve(&budget.ledger, passes * size + 8)
-    values = memory.data + (64 - <size_t>memory.data % 64) // sizeof(double)
+    cdef const int* end = circuit.first_term + 3 * circuit.term_count
+    # Whole huge pages, where the memory fills some, save most page faults.
+    cdef size_t page = HUGE_PAGE if passes * size * sizeof(double) >= 2 * HUGE_PAGE else 64
+    memory.reserve(&budget.ledger, passes * size + 2 * page // sizeof(double))
+    values = memory.data + (page - <size_t>memory.data % page) // sizeof(double)
     rising.resize(width)
     chances.resize(FIRST_INPUT + 2 * circuit.part_count)
     load_defaults(job.inputs, chances.data(), 1)
@@ -83,14 +87,15 @@ cdef int refine_blocks(Refinement* job, Circuit circuit, Team* team, Budget budg
         for lane in range(used):
             load_scenario(job.inputs, job.rows[first + lane], chances.data(), 1)
             load_twofold(circuit.part_count, chances.data(), values + lane, width)
-        sweep_twofold(circuit, values, NULL, width, budget)
+        budget.poll()
+        sweep_twofold(Sweep(circuit.first_term, end, values, NULL, False), width, circuit.level, budget)
         for lane in range(used):
             job.fails[first + lane] = min(values[2 * width * circuit.fails + lane], 1.0)
             rising[lane] = job.fails[first + lane] <= 0.5  # the smaller of R and Q cancels less
         if job.gradients != NULL:
             for lane in range(used):
                 values[size + 2 * width * (circuit.fails if rising[lane] else circuit.works) + lane] = 1
-            sweep_twofold(circuit, values, values + size, width, budget)
+            sweep_twofold(Sweep(circuit.first_term, end, values, values + size, False), width, circuit.level, budget)
             for lane in range(used):
                 gradient = job.gradients + (first + lane) * (job.end_part - job.first_part)
                 if not read_twofold(job, values + size + lane, rising[lane], gradient):
@@ -118,25 +123,26 @@ cdef void load_twofold(int part_count, const double* chances, double* lane, coun
         lane[2 * width * (small ^ 1) + width] = (1 - high) - chances[small]
 
 
-cdef int sweep_twofold(
-    Circuit circuit, double* values, double* adjoints, count_t width, Budget budget
-) except -1 nogil:
-    cdef count_t done = 0, count, first
-    budget.poll()
-    while done < circuit.term_count:
-        count = min(circuit.term_count - done, STRETCH)
-        first = done if adjoints == NULL else circuit.term_count - done - count
-        run_twofold(
-            circuit.first_term + 3 * first,
-            circuit.first_term + 3 * (first + count),
-            values,
-            adjoints,
-            <int>width,
-            circuit.level,
-        )
+cdef int sweep_twofold(Sweep whole, count_t width, int level, Budget budget) except -1 nogil:
+    cdef count_t done = 0, length = whole.end - whole.first, count
+    cdef Sweep piece = whole
+    while done < length:
+        if done and budget is not None:
+            budget.poll()
+        count = min(length - done, 3 * STRETCH)
+        piece.first = whole.first + (done if whole.adjoints == NULL else length - done - count)
+        piece.end = piece.first + count
+        run_twofold(piece, <int>width, level)
         done += count
-        budget.poll()
     return 0
+
+
+cdef inline double twofold_difference(const double* more, const double* less, count_t width) noexcept nogil:
+    """Return NaN if it has lost its digits."""
+    cdef double difference = min((more[0] - less[0]) + (more[width] - less[width]), 1.0)
+    if difference * MOST_TWOFOLD_CANCELLATION < more[0] + less[0]:
+        return NAN
+    return difference
 
 
 cdef bint read_twofold(Refinement* job, const double* lane, int rising, double* gradient) noexcept nogil:
@@ -144,16 +150,12 @@ cdef bint read_twofold(Refinement* job, const double* lane, int rising, double* 
     cdef const double* more
     cdef const double* less
     cdef count_t part, width = job.width
-    cdef double difference
     cdef bint sure = True
     for part in range(job.first_part, job.end_part):
         more = lane + 2 * width * (FIRST_INPUT + 2 * part + rising)
         less = lane + 2 * width * (FIRST_INPUT + 2 * part + 1 - rising)
-        difference = min((more[0] - less[0]) + (more[width] - less[width]), 1.0)
-        if difference * MOST_TWOFOLD_CANCELLATION < more[0] + less[0]:
-            difference = NAN
-            sure = False
-        gradient[part - job.first_part] = difference
+        gradient[part - job.first_part] = twofold_difference(more, less, width)
+        sure &= not isnan(gradient[part - job.first_part])
     return sure
 
 

@@ -189,6 +189,8 @@ cdef int run_block(
         run_between(program, space, program.turn, program.breaks.size() - 1, budget)
         for lane in range(used):
             read_gradient(batch, program, slots + lane, width, first + lane)
+        if not program.rests.empty():
+            mend_gradients(batch, program, space, first, used, budget)
     return 1
 
 
@@ -207,6 +209,24 @@ cdef inline void read_gradient(
         gradient[part] = min(more - less, 1.0)
         unsure |= (more - less) * MOST_CANCELLATION < more + less
     batch.unsure[row] = unsure
+
+
+cdef int mend_gradients(
+    Batch* batch, Program program, Workspace space, count_t first, count_t used, Budget budget
+) except -1 nogil:
+    cdef count_t lane
+    cdef double* gradient
+    cdef bint ran = False
+    for lane in range(used):
+        if batch.unsure[first + lane]:
+            if not ran:
+                run_heavy(program, space, budget)
+                ran = True
+            gradient = batch.gradients + (first + lane) * (batch.end_part - batch.first_part)
+            batch.unsure[first + lane] = not read_heavy(
+                program, space.slots + lane, space.width, batch.first_part, batch.end_part, gradient
+            )
+    return 0
 
 
 cdef double evaluate_one(Program program, Workspace workspace, const Inputs* inputs) noexcept nogil:

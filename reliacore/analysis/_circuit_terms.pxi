@@ -15,7 +15,13 @@ cdef extern from "sweeps.hpp" namespace "reliacore" nogil:
     const int LANES
     int vector_level() noexcept
     void run_sums(const uint32_t* code, const uint32_t* end, double* slots, int width, int level) noexcept
-    void run_twofold(const int*, const int*, double* values, double* adjoints, int width, int level) noexcept
+    struct Sweep:
+        const int* first
+        const int* end
+        double* values
+        double* adjoints
+        bint rough
+    void run_twofold(Sweep sweep, int width, int level) noexcept
     uint64_t high_product(uint64_t a, uint64_t b) noexcept
 
 

@@ -96,7 +96,8 @@ def mean_time_to_failure(
     """Return the mean time until the system fails, with no repair, to about 10 digits. It may be infinite.
 
     It integrates `survival`, whose arguments and errors it shares, in about a thousand evaluations.
-    A tail too heavy to integrate raises `ConvergenceError`.
+    A tail too heavy to integrate raises `ConvergenceError`. So does a heavy one that the distribution
+    itself rounds to 0, if that leaves fewer than 6 digits.
 
     Examples
     --------
@@ -146,7 +147,7 @@ class _Ageing:
                 f"{describe_part(network, part)} can fail but has no lifetime: give it one, or an mtbf"
             )
         circuit = record(question, np.isfinite(self.means[part_slices(question)[1]]), self.threads, budget)
-        self.program = arrange(circuit.pruned(budget), False, budget)
+        self.program = arrange(circuit.pruned(budget), budget)
 
     def chance(self, times: Floats, up: bool) -> Floats:
         """Return R at each time if `up`, or else Q."""
@@ -171,18 +172,24 @@ class _Ageing:
             table: Floats = np.exp(-ages) if up else -np.expm1(-ages)
             for distribution, parts in self.distributions.values():
                 self.budget.check()
-                function = (
-                    (getattr(distribution, "sf", None) or distribution.ccdf) if up else distribution.cdf
-                )
                 try:
-                    chances = np.asarray(function(times), dtype=np.float64)
-                    if not (abs(chances - 0.5) <= 0.5 + _ROUNDING).all():
-                        raise ValueError("it gave a value that is no probability")
-                    table[:, parts] = chances.clip(0, 1)
+                    table[:, parts] = _ask(distribution, times, up)
                 except (TypeError, ValueError) as error:
                     place = describe_part(self.network, parts[0])
                     raise InputError(f"{place}: check the parameters of its lifetime: {error}") from error
         return table
+
+
+def _ask(distribution: Any, times: Floats, up: bool) -> Floats:
+    """Return the chance that a lifetime is longer than each time if `up`, or else that it is not."""
+    functions = (distribution.cdf, getattr(distribution, "sf", None) or distribution.ccdf)
+    chances = np.asarray(functions[up](times), dtype=np.float64)
+    if np.isnan(chances).any():  # some formulas break down far out in a tail, where the other says 0 or 1
+        other = np.asarray(functions[not up](times), dtype=np.float64)
+        chances = np.where(np.isnan(chances) & ((other == 0) | (other == 1)), 1 - other, chances)
+    if not (abs(chances - 0.5) <= 0.5 + _ROUNDING).all():
+        raise ValueError("it gave a value that is no probability")
+    return chances.clip(0, 1)
 
 
 def _by_part(network: Network, links: Any, nodes: Any, groups: Any) -> list[Any]:

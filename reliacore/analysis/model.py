@@ -23,6 +23,8 @@ from reliacore.network.question import Nodes, lower
 NodeValues = ArrayLike | Mapping[Any, float] | None
 
 _ADVICE = "A model must be exact: raise the limit, or ask reliacore.estimate about each scenario."
+_BATCH_ADVICE = "Give fewer scenarios at a time."
+_RARE_Q = 2.0**-13  # small enough to rank terms by their number of failures
 _PART_NAMES = ("link", "node", "risk group")
 _ARGUMENTS = {False: ("q", "node_q", "group_q"), True: ("p", "node_p", "group_p")}
 
@@ -56,11 +58,11 @@ def compile(
     >>> model.gradient([[0.5, 0.25], [0, 1]]).tolist()
     [[0.25, 0.5], [1.0, 0.0]]
     """
-    question = lower(network, terminals, sources)
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
+        question = lower(network, terminals, sources)
         circuit = record(question, usual_nodes(question), thread_count(threads), budget).pruned(budget)
         model = Model._holding(Contents(question, network.nodes, time_limit, memory_limit, {False: circuit}))
-        model._programs[False, False] = arrange(circuit, False, budget)
+        model._programs[False, False] = arrange(circuit, budget)
     return model
 
 
@@ -136,8 +138,8 @@ class Model:
     ) -> Floats:
         """Return dQ/dq for each part of the kind `of`, with one row per scenario for a batch.
 
-        It takes one backward pass. A scenario in which some derivative is thousands of times
-        smaller than Q is done again in wider arithmetic, so that each keeps its relative precision.
+        It takes one backward pass. Where some derivative is thousands of times smaller than Q, terms
+        are done again in wider arithmetic, so that each keeps its relative precision.
         """
         sure = None
         if node_q is None and group_q is None and threads is None and of == "links":
@@ -145,11 +147,13 @@ class Model:
             if sure := self._program(False, True).run_one(self._own, q, False, gradient):
                 return gradient
         parts = part_slices(self._contents.question)[KINDS.index(choice("of", of, KINDS))]
-        scenarios, tables, batch = self._scenarios((q, node_q, group_q), False)
-        all_nodes = self._needs_all_nodes(tables[1], False) or (of == "nodes" and len(self._fixed_nodes) > 0)
-        threads = thread_count(threads)
-        program = self._program(all_nodes, True)
-        with Budget(advice=_ADVICE) as budget:
+        with Budget(advice=_BATCH_ADVICE) as budget:
+            scenarios, tables, batch = self._scenarios((q, node_q, group_q), False)
+            all_nodes = self._needs_all_nodes(tables[1], False) or (
+                of == "nodes" and len(self._fixed_nodes) > 0
+            )
+            threads = thread_count(threads)
+            program = self._program(all_nodes, True)
             if sure is None:
                 _, gradients, unsure = program.run(scenarios, parts, threads, budget) or _refuse(
                     tables, False
@@ -167,10 +171,10 @@ class Model:
             total = self._program(False, False).run_one(self._own, given[0], hold_p)
             if total is not None:
                 return total
-        scenarios, tables, batch = self._scenarios(given, hold_p)
-        program = self._program(self._needs_all_nodes(tables[1], hold_p), False)
-        threads = thread_count(threads)
-        with Budget(advice=_ADVICE) as budget:
+        with Budget(advice=_BATCH_ADVICE) as budget:
+            scenarios, tables, batch = self._scenarios(given, hold_p)
+            program = self._program(self._needs_all_nodes(tables[1], hold_p), False)
+            threads = thread_count(threads)
             totals, _, _ = program.run(scenarios, None, threads, budget) or _refuse(tables, hold_p)
         row = 0 if hold_p else 1
         return totals[row].copy() if batch else totals.item(row)
@@ -212,8 +216,16 @@ class Model:
                     every_node = np.ones(question.node_count, dtype=bool)
                     circuits[True] = record(question, every_node, thread_count(None), budget).pruned(budget)
                 if key not in self._programs:
-                    self._programs[key] = arrange(circuits[all_nodes], backward, budget)
+                    rare_q = self._rare_scenarios() if backward else None
+                    self._programs[key] = arrange(circuits[all_nodes], budget, rare_q)
         return self._programs[key]
+
+    def _rare_scenarios(self) -> Floats:
+        """Return what the gradient is tuned for: equally rare failures, and the network's own."""
+        own = self._chances[1]
+        even = np.where(own > 0, _RARE_Q, 0)
+        even[: self.link_count] = _RARE_Q
+        return np.array([even, own])
 
     def _for_embedding(self, vary_nodes: bool) -> tuple[Program, Scenarios]:
         program = self._program(vary_nodes and len(self._fixed_nodes) > 0, False)

@@ -17,6 +17,8 @@ Curve = Callable[[Floats], Floats]
 
 _TOLERANCE = 1e-13  # for one panel, relative to the whole
 _NEGLIGIBLE = 1e-17
+_ROUNDING = 1e-12  # a survival function that jumps to 0 from below this was computed as 1 - cdf
+_MOST_LOST = 1e-6  # of the mean, in that way
 _STEP = 3.0  # in log time
 _STEPS_AT_ONCE = 8
 _LAST_LOG = 672.0  # a whole number of such strides, short of where doubles end
@@ -39,6 +41,10 @@ def mean_lifetime(survival: Curve) -> float:
         if areas[-1] >= areas[-_STEPS_AT_ONCE] * (1 - 1e-9):
             return math.inf
         raise ConvergenceError("the lifetimes have tails too heavy to integrate: use survival instead")
+    last = np.flatnonzero(areas)[-1]
+    chances = areas / np.exp(logs)
+    if chances[last] < _ROUNDING * chances[0] and areas[last] > _MOST_LOST * areas.max():
+        raise ConvergenceError("a distribution rounds its heavy tail to 0, and so hides part of the mean")
     nodes, weights = _clenshaw_curtis(16)
     rough_weights = _clenshaw_curtis(8)[1]
     starts, width = logs[:-1][areas[:-1] > _NEGLIGIBLE * areas.max()], _STEP

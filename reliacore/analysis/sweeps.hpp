@@ -1,6 +1,7 @@
 // The inner loops of circuits, in the widest vectors that the processor has. Every width rounds alike.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -13,9 +14,17 @@
 #define RELIACORE_INLINE inline
 #endif
 
+// Lanes never overlap. Unrolled, their loop would not be vectorised.
+#if defined(__GNUC__) && !defined(__clang__)
+#define RELIACORE_EACH_LANE(k) _Pragma("GCC ivdep") _Pragma("GCC unroll 1") for (size_t k = 0; k < W; ++k)
+#else
+#define RELIACORE_EACH_LANE(k) for (size_t k = 0; k < W; ++k)
+#endif
+
 namespace reliacore {
 
 constexpr int LANES = 8;  // scenarios that run together; with more, gradients fall out of the cache
+constexpr int LONGEST_RUN = 32;  // terms that are added before a low part is folded back
 
 // Runs `count` sums, each coded as its target and `length` pairs of factors. A slot holds K vectors.
 template <class Vector, size_t K>
@@ -59,42 +68,98 @@ RELIACORE_INLINE double product_error(double a, double b, double product) {
     return ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low;
 }
 
-// sum += a * b in double-double, for numbers of one sign. Each is W high parts, then W low parts.
-template <size_t W, bool FUSED>
-RELIACORE_INLINE void add_twofold(double* __restrict sum, const double* __restrict a, const double* __restrict b) {
-#if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC unroll 1  // unrolled, it would not be vectorised
-#endif
-    for (size_t k = 0; k < W; ++k) {
-        double product = a[k] * b[k], high = sum[k] + product, added = high - sum[k];
-        double low = product_error<FUSED>(a[k], b[k], product) + (a[k] * b[W + k] + a[W + k] * b[k]);
-        low = (low + sum[W + k]) + ((sum[k] - (high - added)) + (product - added));
-        sum[k] = high + low;
-        sum[W + k] = low - (sum[k] - high);
-    }
-}
+// A double-double, for numbers of one sign. In memory, W high parts are followed by W low parts.
+struct Twofold {
+    double high, low;
+};
 
-// Runs terms (target, a, b) forwards or, given adjoints, backwards. Registers 0 and 1 are constants.
-template <size_t W, bool FUSED>
-RELIACORE_INLINE void sweep_terms(const int* first, const int* end, double* values, double* adjoints) {
-    constexpr size_t SIZE = 2 * W;
-    if (!adjoints) {
-        for (const int* term = first; term != end; term += 3)
-            add_twofold<W, FUSED>(values + term[0] * SIZE, values + term[1] * SIZE, values + term[2] * SIZE);
-        return;
-    }
-    for (const int* term = end; term != first;) {
-        term -= 3;
-        const double* seed = adjoints + term[0] * SIZE;
-        if (term[1] > 1) add_twofold<W, FUSED>(adjoints + term[1] * SIZE, seed, values + term[2] * SIZE);
-        if (term[2] > 1) add_twofold<W, FUSED>(adjoints + term[2] * SIZE, seed, values + term[1] * SIZE);
-    }
+template <size_t W>
+RELIACORE_INLINE Twofold load(const double* lane) {
+    return {lane[0], lane[W]};
 }
 
 template <bool FUSED>
-RELIACORE_INLINE void sweep_lanes(const int* first, const int* end, double* values, double* adjoints, int width) {
-    if (width == 1) return sweep_terms<1, FUSED>(first, end, values, adjoints);
-    sweep_terms<LANES, FUSED>(first, end, values, adjoints);
+RELIACORE_INLINE Twofold times(Twofold a, Twofold b) {
+    double product = a.high * b.high;
+    return {product, product_error<FUSED>(a.high, b.high, product) + (a.high * b.low + a.low * b.high)};
+}
+
+// The low part is left to grow, so that the next addition need not wait for it.
+RELIACORE_INLINE Twofold plus(Twofold a, Twofold b) {
+    double high = a.high + b.high, added = high - a.high;
+    return {high, a.low + (b.low + ((a.high - (high - added)) + (b.high - added)))};
+}
+
+template <size_t W>
+RELIACORE_INLINE void add_to(double* lane, Twofold value) {
+    Twofold sum = plus(load<W>(lane), value);
+    lane[0] = sum.high + sum.low;
+    lane[W] = sum.low - (lane[0] - sum.high);
+}
+
+// With ROUGH, a third number bounds how much of each value came from plain doubles.
+template <size_t W, bool FUSED, bool ROUGH>
+RELIACORE_INLINE void sweep_forward(const int* first, const int* end, double* values) {
+    constexpr size_t SIZE = (2 + ROUGH) * W;
+    for (const int* term = first; term != end; term += 3) {
+        double* sum = values + term[0] * SIZE;
+        const double *a = values + term[1] * SIZE, *b = values + term[2] * SIZE;
+        RELIACORE_EACH_LANE(k) {
+            if (ROUGH) sum[2 * W + k] += a[2 * W + k] * b[k] + a[k] * b[2 * W + k];
+            add_to<W>(sum + k, times<FUSED>(load<W>(a + k), load<W>(b + k)));
+        }
+    }
+}
+
+// Terms come in runs that share their second factor, or have register 1, the constant, in its place.
+// The shared factor's derivative is summed apart, since each addition to memory would wait for the last.
+template <size_t W, bool FUSED>
+RELIACORE_INLINE void sweep_backward(const int* first, const int* end, const double* values, double* adjoints) {
+    constexpr size_t SIZE = 2 * W;
+    for (const int* term = end; term != first;) {
+        const int shared = term[-1];
+        const int* stop = term - std::min<ptrdiff_t>(term - first, 3 * LONGEST_RUN);
+        const double* factor = values + shared * SIZE;
+        double sum[SIZE] = {};
+        do {
+            term -= 3;
+            const double *seed = adjoints + term[0] * SIZE, *value = values + term[1] * SIZE;
+            double* adjoint = adjoints + term[1] * SIZE;
+            if (term[2] == 1) {
+                RELIACORE_EACH_LANE(k) add_to<W>(adjoint + k, load<W>(seed + k));
+                continue;
+            }
+            RELIACORE_EACH_LANE(k) {
+                Twofold by = load<W>(seed + k);
+                Twofold total = plus(load<W>(sum + k), times<FUSED>(by, load<W>(value + k)));
+                sum[k] = total.high, sum[W + k] = total.low;
+                add_to<W>(adjoint + k, times<FUSED>(by, load<W>(factor + k)));
+            }
+        } while (term != stop && (term[-1] == shared || term[-1] == 1) && term[-3] != shared);
+        RELIACORE_EACH_LANE(k) add_to<W>(adjoints + shared * SIZE + k, load<W>(sum + k));
+    }
+}
+
+// Terms (target, a, b), to run forwards or, given adjoints, backwards.
+struct Sweep {
+    const int* first;
+    const int* end;
+    double* values;
+    double* adjoints;
+    bool rough;
+};
+
+template <size_t W, bool FUSED>
+RELIACORE_INLINE void sweep_terms(Sweep sweep) {
+    if (sweep.adjoints) return sweep_backward<W, FUSED>(sweep.first, sweep.end, sweep.values, sweep.adjoints);
+    if (sweep.rough) return sweep_forward<W, FUSED, true>(sweep.first, sweep.end, sweep.values);
+    sweep_forward<W, FUSED, false>(sweep.first, sweep.end, sweep.values);
+}
+
+template <bool FUSED>
+RELIACORE_INLINE void sweep_lanes(Sweep sweep, int width) {
+    if (width == 1) return sweep_terms<1, FUSED>(sweep);
+    sweep_terms<LANES, FUSED>(sweep);
 }
 
 #if defined(__GNUC__)
@@ -113,14 +178,10 @@ __attribute__((target("avx2"))) inline void sums_avx2(const uint32_t* code, cons
 __attribute__((target("avx512f"))) inline void sums_avx512(const uint32_t* code, const uint32_t* end, double* slots) {
     sum_products<Widest, LANES / 8>(code, end, slots);
 }
-__attribute__((target("avx2,fma"))) inline void twofold_avx2(
-    const int* first, const int* end, double* values, double* adjoints, int width) {
-    sweep_lanes<true>(first, end, values, adjoints, width);
+__attribute__((target("avx2,fma"))) inline void twofold_avx2(Sweep sweep, int width) {
+    sweep_lanes<true>(sweep, width);
 }
-__attribute__((target("avx512f,fma"))) inline void twofold_avx512(
-    const int* first, const int* end, double* values, double* adjoints) {
-    sweep_terms<LANES, true>(first, end, values, adjoints);
-}
+__attribute__((target("avx512f,fma"))) inline void twofold_avx512(Sweep sweep) { sweep_terms<LANES, true>(sweep); }
 #endif
 
 // `width` is 1 or LANES, and `slots` is aligned to 64 bytes.
@@ -133,15 +194,15 @@ inline void run_sums(const uint32_t* code, const uint32_t* end, double* slots, i
 }
 
 // `width` is 1 or LANES.
-inline void run_twofold(const int* first, const int* end, double* values, double* adjoints, int width, int level) {
+inline void run_twofold(Sweep sweep, int width, int level) {
 #if defined(RELIACORE_X86_VECTORS)
-    if (level == 2 && width > 1) return twofold_avx512(first, end, values, adjoints);
-    if (level) return twofold_avx2(first, end, values, adjoints, width);
+    if (level == 2 && width > 1) return twofold_avx512(sweep);
+    if (level) return twofold_avx2(sweep, width);
 #endif
 #if defined(FP_FAST_FMA)
-    sweep_lanes<true>(first, end, values, adjoints, width);
+    sweep_lanes<true>(sweep, width);
 #else
-    sweep_lanes<false>(first, end, values, adjoints, width);
+    sweep_lanes<false>(sweep, width);
 #endif
 }
 

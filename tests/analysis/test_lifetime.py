@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -90,3 +91,19 @@ def test_refusals(options, message):
 def test_the_time_limit_covers_the_evaluations():
     with pytest.raises(rc.LimitError):
         rc.survival(rc.Network(grid(7), mtbf=1, mttr=1), np.ones(1_000_000), time_limit=0.1)
+
+
+def test_a_distribution_whose_formula_breaks_down_far_out():
+    life = stats.invgauss(0.5)
+    assert rc.mean_time_to_failure(SINGLE, lifetimes=life) == pytest.approx(0.5, rel=1e-10)
+
+
+def test_a_heavy_tail_that_is_rounded_away_is_not_ignored():
+    def log_logistic(shape):
+        life = stats.fisk(shape)
+        return SimpleNamespace(cdf=life.cdf, sf=lambda times: 1 - life.cdf(times))
+
+    with pytest.raises(rc.ConvergenceError, match="heavy tail"):
+        rc.mean_time_to_failure(SINGLE, lifetimes=log_logistic(1.2))
+    mean = math.pi / 4 / math.sin(math.pi / 4)
+    assert rc.mean_time_to_failure(SINGLE, lifetimes=log_logistic(4)) == pytest.approx(mean, rel=1e-10)

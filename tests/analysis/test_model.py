@@ -10,6 +10,7 @@ from reliacore.analysis.parts import KINDS
 from tests.analysis.explain_twins import (
     exact_conditionals,
     exact_unreliability,
+    failure_chances,
     mixed_question,
     part_count,
     structure,
@@ -92,6 +93,30 @@ def test_gradients_keep_their_digits_however_much_they_cancel(q):
     terms = [count * work**k * fail ** (15 - k) for k, count in enumerate(counts)]
     slope = sum(term * (k / work - (15 - k) / fail) for k, term in enumerate(terms))
     assert gradient == close([slope / 20] * 15 + [sum(terms)], rel=5e-12)
+
+
+@pytest.mark.parametrize("seed", range(1, 24, 2))
+def test_rare_failures_give_exact_gradients_for_every_kind_of_part(seed):
+    net, terminals, sources = mixed_question(seed, links=8)
+    model, works = rc.compile(net, terminals, sources=sources), structure(net, terminals, sources)
+    rng = np.random.default_rng(seed)
+    own = np.array(failure_chances(net), dtype=float)
+    q = np.where(own > 0, 10 ** rng.uniform(-6, -4, len(own)), 0)
+    links, nodes, groups = by_kind(net, q)
+    up, down = exact_conditionals(works, list(map(Fraction, q)), range(len(links)))
+    expected = [more - less for more, less in zip(down, up, strict=True)]
+    assert model.gradient(links, node_q=nodes, group_q=groups) == close(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("spread", [1, 100])
+def test_rare_failures_need_no_second_pass_over_the_whole_circuit(monkeypatch, spread):
+    net = rc.Network(grid(5), q=1e-5 * spread ** np.random.default_rng(0).uniform(-1, 1, 40))
+    model, found = rc.compile(net), rc.importance(net)
+    assert found.unreliability > 1e5 * found.birnbaum.min()
+    monkeypatch.setattr("reliacore.analysis.model.precise_gradients", None)
+    alone = model.gradient(net.q)
+    assert alone == close(found.birnbaum, rel=1e-11)
+    assert (model.gradient([net.q, np.full(40, 0.5), net.q])[::2] == alone).all()
 
 
 def test_a_link_that_cannot_matter_has_a_derivative_of_exactly_zero():
