@@ -16,6 +16,7 @@ from tests.networks import BRIDGE, complete, grid, ladder
 
 SMALL = rc.Network(complete(5), q=0.1)
 DIRECTED = rc.Network([*complete(5), (4, 1), (3, 0), (3, 1)], q=0.1, directed=True)
+SINGLE = rc.Network([(0, 1)], mtbf=9, mttr=1)
 MODES = [[0.7, 0.2, 0.1]] * 6
 COSTS = np.add.outer(range(5), range(5)) % 4 + 1.0
 
@@ -32,8 +33,13 @@ def solved(net, *question, **options):
     return lambda: rc.reliability(net, *question, **options).unreliability
 
 
-def cheapest(method):
-    return design.minimize_cost(COSTS, p=0.9, min_reliability=0.95, method=method, seed=1, threads=2).cost
+def cheapest(method, **options):
+    goal = {"p": 0.9, "min_reliability": 0.95}
+    return design.minimize_cost(COSTS, **goal, method=method, seed=1, threads=2, **options).cost
+
+
+def all_best(modes):
+    return ~modes.any(axis=1)
 
 
 # Quick calls that give the same plain value every time.
@@ -49,6 +55,15 @@ QUICK = {
     "estimate": lambda: rc.estimate(SMALL, trials=200, seed=1, threads=2).unreliability,
     "crude": lambda: rc.estimate(SMALL, estimator="crude", trials=200, seed=1).interval,
     "compile": lambda: rc.compile(SMALL).gradient(SMALL.q).tolist(),
+    "gradients": lambda: rc.compile(SMALL).gradient(np.full((9, 10), 1e-5)).tolist(),
+    "importance": lambda: rc.importance(SMALL).birnbaum.tolist(),
+    "estimated importance": lambda: rc.importance(SINGLE, method="estimate", seed=1).birnbaum.tolist(),
+    "polynomial": lambda: rc.reliability_polynomial(SMALL).counts,
+    "outages": lambda: rc.outages(SINGLE).per_year,
+    "lifetime": lambda: rc.mean_time_to_failure(SINGLE),
+    "cut off": lambda: rc.cutoff_probabilities(SMALL, [0]).tolist(),
+    "probable cuts": lambda: rc.most_probable_cuts(SMALL, count=3),
+    "performance": lambda: multistate.expected_performance(MODES[:3], all_best, 0, 1).lower,
     "cuts": lambda: list(rc.minimal_cuts(SMALL)),
     "paths": lambda: list(rc.minimal_paths(SMALL, [0, 4])),
     "states": lambda: multistate.most_probable_states(MODES, count=50).coverage,
@@ -57,6 +72,7 @@ QUICK = {
     "transient": lambda: markov.availability(walk(BRIDGE), ["s"], [1.0], "s").availability.tolist(),
     "local search": partial(cheapest, "local_search"),
     "exact design": partial(cheapest, "exact"),
+    "genetic design": partial(cheapest, "genetic", evaluations=100),
 }
 
 
@@ -64,7 +80,8 @@ def hungry_calls():
     """For some of the quick calls, one of the same kernel that needs far more memory than the cap leaves."""
     vast, wide = rc.Network(grid(250), q=0.01), rc.Network(grid(13), q=0.1)
     one_way = rc.Network([*grid(8), *((b, a) for a, b in grid(8)[::2])], q=0.1, directed=True)
-    chain = walk(grid(250))
+    chain, model, repaired = walk(grid(250)), rc.compile(SMALL), rc.Network(grid(250), mtbf=99, mttr=1)
+    large_design = partial(design.minimize_cost, 1 - np.eye(400), p=0.9, min_reliability=0.9, threads=2)
     return {
         "exact": partial(rc.reliability, vast, method="exact"),
         "exact, all terminals": partial(rc.reliability, wide, method="exact", threads=2),
@@ -79,12 +96,24 @@ def hungry_calls():
         "estimate": partial(rc.estimate, vast, threads=2),
         "crude": partial(rc.estimate, vast, estimator="crude", threads=2),
         "compile": partial(rc.compile, rc.Network(grid(9), q=0.1)),
-        "cuts": lambda **limits: list(rc.minimal_cuts(vast, **limits)),
+        "importance": partial(rc.importance, wide, method="exact"),
+        "estimated importance": partial(rc.importance, vast, method="estimate"),
+        "polynomial": partial(rc.reliability_polynomial, wide),
+        "outages": partial(rc.outages, repaired),
+        "lifetime": partial(rc.mean_time_to_failure, repaired),
+        "cut off": partial(rc.cutoff_probabilities, vast, [0]),
+        "gradients": lambda **_: model.gradient(np.broadcast_to(0.1, (10**6, 10))),
+        "cuts": lambda **limits: max(rc.minimal_cuts(vast, **limits)),
+        "probable cuts": partial(rc.most_probable_cuts, vast),
+        "paths": lambda time_limit, **_: max(rc.minimal_paths(vast, time_limit=time_limit)),
+        "performance": partial(multistate.expected_performance, MODES * 20, all_best, 0, 1, tolerance=1e-9),
         "states": partial(multistate.most_probable_states, MODES * 20, coverage=0.99),
         "flow": partial(multistate.flow_reliability, with_levels(ladder(40_000)), 0, 79_999, 2),
         "stationary": partial(markov.stationary, chain),
         "transient": partial(markov.availability, chain, [0], [10.0], 0),
-        "local search": partial(design.minimize_cost, 1 - np.eye(400), p=0.9, min_reliability=0.9, threads=2),
+        "local search": large_design,
+        "exact design": partial(large_design, method="exact"),
+        "genetic design": partial(large_design, method="genetic"),
     }
 
 

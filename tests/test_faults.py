@@ -44,7 +44,7 @@ def test_a_failed_allocation_is_a_clean_error_and_the_next_call_works():
         check=True,
     )
     outcomes = json.loads(child.stdout)
-    clean = re.compile("(LimitError|returned): .*memory|MemoryError")
+    clean = re.compile("(LimitError|returned): .*memory")
     assert outcomes
     assert not {
         name: ending for name, ending in outcomes.items() if not (clean.match(ending[0]) and ending[1])

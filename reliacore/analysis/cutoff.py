@@ -40,10 +40,10 @@ def cutoff_probabilities(
     """
     if sources is None:
         raise InputError("sources is missing: name the nodes that serve the others")
-    question = lower(network, None, sources)
-    threads = thread_count(threads)
-    cut_off = np.empty(question.node_count)
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
+        question = lower(network, None, sources)
+        threads = thread_count(threads)
+        cut_off = np.empty(question.node_count)
         for node in range(question.node_count):
             budget.check()
             terminal = np.zeros(question.node_count, dtype=np.uint8)

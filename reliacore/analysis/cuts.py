@@ -105,17 +105,15 @@ def minimal_cuts(
     >>> list(minimal_cuts(net, ["s", "t"]))
     [(0,), (1, 2)]
     """
-    question = lower(network, terminals, sources)
-    limit = _size_limit(max_size)
-    budget = Budget(time_limit, memory_limit, advice=_SIZE_ADVICE)
-    links, nodes, groups = part_slices(question)
-    weights = np.full(groups.stop, UNBREAKABLE_WEIGHT, dtype=np.int64)
-    weights[links] = 1
-    if all_parts:
-        weights[nodes][question.node_q > 0] = weights[groups] = 1
-    with budget:
-        cuts = _lazily(_cut_listing(question, weights, limit, budget), budget)
-    return map(_describer(network, question), cuts) if all_parts else cuts
+    with Budget(time_limit, memory_limit, advice=_SIZE_ADVICE) as budget:
+        question = lower(network, terminals, sources)
+        links, nodes, groups = part_slices(question)
+        weights = np.full(groups.stop, UNBREAKABLE_WEIGHT, dtype=np.int64)
+        weights[links] = 1
+        if all_parts:
+            weights[nodes][question.node_q > 0] = weights[groups] = 1
+        cuts = _lazily(_cut_listing(question, weights, _size_limit(max_size), budget), budget)
+        return map(_describer(network, question), cuts) if all_parts else cuts
 
 
 def most_probable_cuts(
@@ -138,9 +136,9 @@ def most_probable_cuts(
     >>> [(cut.links, cut.probability) for cut in most_probable_cuts(net, ["s", "t"], count=2)]
     [((1, 2), 0.25), ((0,), 0.125)]
     """
-    question = lower(network, terminals, sources)
-    count = whole_number("count", count, minimum=0)
     with Budget(time_limit, memory_limit, advice="Ask for fewer cuts, or raise the limit.") as budget:
+        question = lower(network, terminals, sources)
+        count = whole_number("count", count, minimum=0)
         listing = likeliest_first(question, part_chances(question)[1], budget)
         describe = _describer(network, question)
         cuts: list[Cut] = []
@@ -171,9 +169,9 @@ def minimal_paths(
     >>> sorted(minimal_paths(net, ["s", "t"]))
     [(0, 1), (0, 2)]
     """
-    question = lower(network, terminals, sources)
-    budget = Budget(time_limit, advice=_SIZE_ADVICE)
-    return _lazily(PathListing(as_arcs(question), _size_limit(max_size), budget), budget)
+    with Budget(time_limit, advice=_SIZE_ADVICE) as budget:
+        arcs = as_arcs(lower(network, terminals, sources))
+        return _lazily(PathListing(arcs, _size_limit(max_size), budget), budget)
 
 
 def likeliest_first(question: Question, q: Floats, budget: Budget) -> CutListing:

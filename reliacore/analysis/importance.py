@@ -13,14 +13,14 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
 from reliacore.analysis.circuits import usual_nodes
 from reliacore.analysis.parts import part_chances, part_slices
-from reliacore.analysis.sensitivity import Sensitivity, exact_sensitivity
+from reliacore.analysis.sensitivity import SMALLEST_DIVISOR, Sensitivity, exact_sensitivity
 from reliacore.analysis.sensitivity_estimate import estimated_sensitivity
 from reliacore.analysis.states import works_in
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
 
+_ADVICE = "Raise the limit."
 _EXACT_SHARE = 0.5  # of the time limit, when an estimate may have to follow
-_SMALLEST_DIVISOR = 1e-300  # below this, underflow has eaten digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,8 @@ class Importance:
 
         If some node is neither a terminal nor able to fail, the first use solves a larger problem.
         """
-        return self._study.measures(1)
+        with Budget(None, self._study.memory_limit, advice=_ADVICE):
+            return self._study.measures(1)
 
     @cached_property
     def risk_groups(self) -> "Importance":
@@ -105,15 +106,16 @@ def importance(
     >>> found.birnbaum.tolist(), found.rrw.tolist()
     ([0.875, 0.25, 0.5], [1.0, inf, inf])
     """
-    study = _Study(
-        lower(network, terminals, sources),
-        choice("method", method, ("auto", "exact", "estimate")),
-        None if time_limit is None else positive_number("time_limit", time_limit),
-        memory_limit,
-        seed_or_random(seed),
-        thread_count(threads),
-    )
-    return study.measures(0)
+    with Budget(None, memory_limit, advice=_ADVICE):
+        study = _Study(
+            lower(network, terminals, sources),
+            choice("method", method, ("auto", "exact", "estimate")),
+            None if time_limit is None else positive_number("time_limit", time_limit),
+            memory_limit,
+            seed_or_random(seed),
+            thread_count(threads),
+        )
+        return study.measures(0)
 
 
 @dataclass
@@ -132,7 +134,7 @@ class _Study:
         return self.solve(usual_nodes(self.question))
 
     def solve(self, varying_nodes: NDArray[np.bool_]) -> Sensitivity:
-        with Budget(self.time_limit, self.memory_limit, advice="Raise the limit.") as budget:
+        with Budget(self.time_limit, self.memory_limit, advice=_ADVICE) as budget:
             if self.method != "estimate":
                 seconds = self.time_limit and self.time_limit * (_EXACT_SHARE if self.method == "auto" else 1)
                 try:
@@ -156,8 +158,8 @@ class _Study:
             criticality = np.where(q > 0, np.minimum(q * share, 1), 0)
             raw = 1 + np.where(p > 0, p * share, 0)
             rrw = np.where(criticality > 0, np.maximum(fails / if_perfect, 1), 1)
-        lost = np.flatnonzero(if_perfect < _SMALLEST_DIVISOR)
-        if fails < _SMALLEST_DIVISOR and self.can_fail([None])[0]:
+        lost = np.flatnonzero(if_perfect < SMALLEST_DIVISOR)
+        if fails < SMALLEST_DIVISOR and self.can_fail([None])[0]:
             criticality[:] = raw[:] = rrw[:] = np.nan
         elif fails > 0 and len(lost):
             rrw[lost] = np.where(self.can_fail((parts.start + lost).tolist()), np.nan, np.inf)

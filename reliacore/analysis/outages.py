@@ -11,7 +11,8 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
 from reliacore.analysis.circuits import record, usual_nodes
 from reliacore.analysis.parts import describe_part, part_chances, part_slices, part_times
-from reliacore.analysis.sensitivity import own_gradient
+from reliacore.analysis.sensitivity import SMALLEST_DIVISOR, own_gradient
+from reliacore.analysis.states import works_in
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, lower
 
@@ -28,7 +29,7 @@ class Outages:
         The mean number of outages that start in a year.
     mean_duration
         The mean length of one, in the unit of ``mttr``: 0 if the system never fails, and infinite
-        if it never works.
+        if it never works. It is NaN where outages are too rare for floating point.
     downtime_minutes_per_year, unavailability
         The time that it is down, in minutes a year and as a share.
     """
@@ -73,17 +74,24 @@ def outages(
     >>> round(found.per_year, 9), round(found.mean_duration, 9), round(found.downtime_minutes_per_year, 9)
     (2.0, 4.0, 480.0)
     """
-    question = lower(network, terminals, sources)
-    year = _SECONDS["years"] / _SECONDS[choice("time_unit", time_unit, _SECONDS)]
-    mtbf, mttr = part_times(network)
-    for part in np.flatnonzero(np.isnan(mtbf) & (part_chances(question)[1] > 0)).tolist():
-        raise InputError(f"{describe_part(network, part)} can fail but has no times: give it mtbf and mttr")
-    failures = np.nan_to_num(1 / (mtbf + mttr))  # in one unit of time
-    # A node that is repaired at once is never found down, but it still causes outages.
-    varying_nodes = usual_nodes(question) | (failures[part_slices(question)[1]] > 0)
     with Budget(time_limit, memory_limit, advice="Outages are exact only: raise the limit.") as budget:
+        question = lower(network, terminals, sources)
+        year = _SECONDS["years"] / _SECONDS[choice("time_unit", time_unit, _SECONDS)]
+        mtbf, mttr = part_times(network)
+        for part in np.flatnonzero(np.isnan(mtbf) & (part_chances(question)[1] > 0)).tolist():
+            raise InputError(
+                f"{describe_part(network, part)} can fail but has no times: give it mtbf and mttr"
+            )
+        failures = np.nan_to_num(1 / (mtbf + mttr))  # in one unit of time
+        # A node that is repaired at once is never found down, but it still causes outages.
+        varying_nodes = usual_nodes(question) | (failures[part_slices(question)[1]] > 0)
         circuit = record(question, varying_nodes, thread_count(threads), budget)
         down, birnbaum = own_gradient(circuit, question, slice(0, len(failures)), budget)
-    frequency = math.fsum(birnbaum * failures)
-    duration = down / frequency if frequency else math.inf if down else 0.0
+        frequency = math.fsum(birnbaum * failures)
+        if min(down, frequency) >= SMALLEST_DIVISOR:
+            duration = down / frequency
+        else:
+            p, q = part_chances(question)
+            works_at_best, works_at_worst = works_in(question, np.array([p > 0, q == 0]), budget)
+            duration = 0.0 if works_at_worst else math.nan if works_at_best else math.inf
     return Outages(frequency * year, duration, down * _SECONDS["years"] / _SECONDS["minutes"], down)

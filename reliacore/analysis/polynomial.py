@@ -91,16 +91,16 @@ def reliability_polynomial(
     >>> triangle.counts, triangle.coefficients, triangle(0.5)
     ((0, 0, 3, 1), (0, 0, 3, -2), 0.5)
     """
-    question = lower(network, terminals, sources)
-    links = len(network.links)
-    for part in np.flatnonzero(part_chances(question)[1][links:]).tolist():
-        raise InputError(
-            f"{describe_part(network, links + part)} can fail, but the polynomial is of links alone"
-        )
-    threads = thread_count(threads)
     with Budget(
         time_limit, memory_limit, advice="Raise the limit, or compile a model and evaluate it."
     ) as budget:
+        question = lower(network, terminals, sources)
+        links = len(network.links)
+        for part in np.flatnonzero(part_chances(question)[1][links:]).tolist():
+            raise InputError(
+                f"{describe_part(network, links + part)} can fail, but the polynomial is of links alone"
+            )
+        threads = thread_count(threads)
         perfect_nodes = np.zeros(question.node_count, dtype=bool)
         circuit = record(question._replace(groups=NO_GROUPS), perfect_nodes, threads, budget).pruned(budget)
         primes = list(islice(_primes(budget), links // _PRIME_BITS + 1))  # no count exceeds 2**links

@@ -12,6 +12,7 @@ from reliacore.analysis.circuits import own_scenario, record
 from reliacore.analysis.parts import part_chances, with_part_chances
 from reliacore.network.question import Question
 
+SMALLEST_DIVISOR = 1e-300  # below this, underflow has eaten digits
 _MOST_SUBTRACTED = 0.99  # of Q; beyond it, the difference would lose more than two digits
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 

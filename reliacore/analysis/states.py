@@ -50,14 +50,16 @@ def is_connected(
     >>> is_connected(net, [[1, 1, 0], [1, 0, 0]], ["s", "t"]).tolist()
     [True, False]
     """
-    question = lower(network, terminals, sources)
-    links = _flags("links_up", links_up, len(network.links), "link")
-    nodes = None if nodes_up is None else _flags("nodes_up", nodes_up, len(network.nodes), "node")
-    groups = (
-        None if groups_up is None else _flags("groups_up", groups_up, len(network.risk_groups), "risk group")
-    )
-    count = scenario_count([("links_up", links), ("nodes_up", nodes), ("groups_up", groups)])
     with Budget() as budget:
+        question = lower(network, terminals, sources)
+        links = _flags("links_up", links_up, len(network.links), "link")
+        nodes = None if nodes_up is None else _flags("nodes_up", nodes_up, len(network.nodes), "node")
+        groups = (
+            None
+            if groups_up is None
+            else _flags("groups_up", groups_up, len(network.risk_groups), "risk group")
+        )
+        count = scenario_count([("links_up", links), ("nodes_up", nodes), ("groups_up", groups)])
         answers = decide_states(
             question,
             np.atleast_2d(links),

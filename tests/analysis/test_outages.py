@@ -66,3 +66,8 @@ def test_refusals():
         rc.outages(rc.Network(BRIDGE, mtbf=9, mttr=1), time_unit="h")
     with pytest.raises(rc.LimitError):
         rc.outages(rc.Network(grid(11), mtbf=9, mttr=1), memory_limit=1e6)
+
+
+@pytest.mark.parametrize(("links", "mtbf"), [([(0, 1)] * 200, 999), ([(k, k + 1) for k in range(200)], 1e-3)])
+def test_outages_too_rare_for_floats_have_no_mean_duration(links, mtbf):
+    assert math.isnan(rc.outages(rc.Network(links, mtbf=mtbf, mttr=1)).mean_duration)
