@@ -2,14 +2,14 @@
 # Those heavy terms are few. A program keeps the sums of the other terms apart, so that the heavy ones
 # alone can be run again in double-double. The result is checked, so a poor choice of them only costs time.
 from libc.math cimport isnan
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from reliacore._core.budget cimport Budget
 from reliacore._core.buffer cimport Buffer
 from reliacore._core.types cimport count_t, flag_t
 
 
-cdef double HEAVY = 16  # a term is heavy if it adds this many times a derivative to the sums behind it
+cdef double HEAVY = 64  # a term is heavy if it adds this many times a derivative to the sums behind it
 cdef double FAINTEST = 2.0 ** -45  # of its sums: a derivative is taken to be no smaller
 cdef count_t FEW_TERMS = 1 << 14  # so many may be heavy, or a quarter of a long program
 
@@ -110,25 +110,35 @@ cdef int split_heavy(
     return 2 * by + 2 * (known - fixed)
 
 
-cdef int run_heavy(Program program, Workspace space, Budget budget) except -1 nogil:
-    """Follow a run of the program. Each register has a high part, a low part and a bound on its rough part."""
-    cdef size_t index, lane, width = space.width, fixed = program.seeds + 2
-    cdef double* values = space.slots + program.first_heavy * width
+cdef inline void load_heavy(Program program, double* slots, size_t width) noexcept nogil:
+    """Each register has a high part, a low part, and a bound on how much of it came from plain doubles."""
+    cdef size_t index, lane, size = width * sizeof(double), fixed = program.seeds + 2
+    cdef double* register = slots + program.first_heavy * width
     cdef const double* given
-    cdef double* register
-    cdef double other
-    memset(values, 0, 3 * (fixed + program.rests.size()) * width * sizeof(double))
+    cdef const double* other
     for index in range(fixed):
-        given, register = space.slots + index * width, values + 3 * index * width
-        for lane in range(width):
-            register[lane] = given[lane]
-            other = space.slots[(index ^ 1) * width + lane]
-            if given[lane] > other:  # so that p + q is exactly 1, as it is for the constants and the seeds
-                register[width + lane] = (1 - given[lane]) - other
+        given, other = slots + index * width, slots + (index ^ 1) * width
+        memcpy(register, given, size)
+        for lane in range(width):  # so that p + q is exactly 1, as it is for the constants and the seeds
+            register[width + lane] = (given[lane] > other[lane]) * ((1 - given[lane]) - other[lane])
+        memset(register + 2 * width, 0, size)
+        register += 3 * width
     for index in range(program.rests.size()):
-        given, register = space.slots + program.rests[index] * width, values + 3 * (fixed + index) * width
-        for lane in range(width):
-            register[lane] = register[2 * width + lane] = given[lane]
+        given = slots + program.rests[index] * width
+        memcpy(register, given, size)
+        memset(register + width, 0, size)
+        memcpy(register + 2 * width, given, size)
+        register += 3 * width
+
+
+cdef int run_heavy(Program program, Workspace space, Budget budget) except -1 nogil:
+    """Follow a run of the program."""
+    cdef size_t width = space.width
+    cdef double* values = space.slots + program.first_heavy * width
+    if width == 1:  # constant widths let the copies be inlined
+        load_heavy(program, space.slots, 1)
+    else:
+        load_heavy(program, space.slots, LANES)
     cdef const int* terms = program.heavy_terms.data()
     return sweep_twofold(
         Sweep(terms, terms + program.heavy_terms.size(), values, NULL, True), width, program.level, budget
