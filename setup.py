@@ -4,6 +4,7 @@
 AddressSanitizer and UBSan (GCC and Clang).
 """
 
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -69,6 +70,9 @@ setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
         [*map(kernel, sorted(Path("reliacore").rglob("*.pyx"))), Extension(SHARED_UTILITIES, [])],
+        nthreads=JOBS
+        if multiprocessing.get_start_method() == "fork"
+        else 0,  # spawning would run this file again
         build_dir=BUILD_FOLDER,
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED_UTILITIES,

@@ -1,6 +1,7 @@
 """Numbers the ends of links. Compiled because simulators build networks in loops."""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_CheckSignals
 
 from reliacore._core.types cimport node_t
 
@@ -21,6 +22,8 @@ def number_links(list rows, dict index, bint closed):
     cdef bytes storage = PyBytes_FromStringAndSize(NULL, 2 * count * sizeof(node_t))
     cdef node_t* ends = <node_t*><char*>storage
     for link in range(count):
+        if link & 0xFFFF == 0xFFFF:
+            PyErr_CheckSignals()
         row = as_row(rows[link], link)
         if len(row) == 3:
             if third_items is None:
