@@ -55,7 +55,8 @@ def interface():
         flags = (flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts))
         yield f"reliacore {name} {' '.join(sorted(flags))}"
     declarations = (
-        line.partition("#")[0].strip() for line in (ROOT / "reliacore/embed.pxd").read_text().splitlines()
+        line.partition("#")[0].strip()
+        for line in Path(rc.__file__).with_name("embed.pxd").read_text().splitlines()
     )
     yield from (f"embed.pxd: {line}" for line in declarations if line)
 
