@@ -44,7 +44,14 @@ class BuildKernels(build_ext):
             flags = ["/O2", "/std:c++17", "/EHsc", "/fp:precise"]
         else:
             # Fused multiply-adds would make the last bit depend on the processor.
-            flags = ["-O3", "-g0", "-std=c++17", "-ffp-contract=off", "-fno-math-errno"]
+            flags = [
+                "-O3",
+                "-g0",
+                "-std=c++17",
+                "-ffp-contract=off",
+                "-fno-math-errno",
+                "-Wno-unused-function",
+            ]
             if SANITIZE:
                 link_flags = ["-fsanitize=address,undefined"]
                 flags += [*link_flags, "-O1", "-g1", "-fno-sanitize-recover=undefined"]
@@ -57,12 +64,13 @@ class BuildKernels(build_ext):
 
 
 def kernel(source: Path) -> Extension:
+    folders = [Path("reliacore/_core"), source.parent]
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         language="c++",
-        include_dirs=["reliacore/_core", source.parent.as_posix()],
-        depends=[header.as_posix() for header in Path("reliacore").rglob("*.hpp")],
+        include_dirs=[folder.as_posix() for folder in folders],
+        depends=[header.as_posix() for folder in folders for header in folder.glob("*.hpp")],
         define_macros=[("_GLIBCXX_ASSERTIONS", "1")] if CHECKED else [],
     )
 

@@ -14,6 +14,7 @@ from reliacore.design import Design, cost_curve, maximize_reliability, minimize_
 from reliacore.design.optimize import EVALUATORS, METHODS
 from reliacore.io.candidates import Offers, read_candidates
 from reliacore.io.chances import KINDS
+from reliacore.io.disk import check_outputs
 from reliacore.io.networks import load_network, write_network
 from reliacore.io.numerals import HOURS, parse_probability
 from reliacore.io.table import write_table
@@ -86,6 +87,7 @@ def command(
     suffixes = _TABLES if curve else (".json", *_TABLES)
     if output is not None and PurePath(output).suffix.lower() not in suffixes:
         raise InputError(f"the name of the output must end in one of {', '.join(suffixes)}, not {output!r}")
+    check_outputs([] if output is None else [output], [file] if existing is None else [file, existing])
     offers = read_candidates(file, chances, **reading)
     if existing is not None:
         offers = _extending(offers, _existing_network(existing, chances))

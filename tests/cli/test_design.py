@@ -68,6 +68,7 @@ def test_curve(tmp_path):
         (("costs.csv", "--p", "0.9"), "say what to design for"),
         ((*TARGET, "--budget", "3"), "--budget does not go with"),
         ((*TARGET, "-o", "design.gml"), "must end in"),
+        ((*TARGET, "-o", "costs.csv"), "would be overwritten"),
         ((*TARGET, "--terminals", "z"), "'z' is not a node"),
         ((*TARGET, "--existing", "line.csv"), "no node in common"),
         (("costs.csv", "--p", "0.5", "--min-reliability", "0.9"), "best possible is 0.7109375"),

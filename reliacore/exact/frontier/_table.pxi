@@ -55,13 +55,6 @@ cdef size_t mail_for(const Mail* mail, size_t destination) noexcept nogil:
     return total
 
 
-cdef size_t mail_total(const Mail* mail) noexcept nogil:
-    cdef size_t box, total = 0
-    for box in range(mail.boxes.size()):
-        total += mail.boxes[box].size
-    return total
-
-
 cdef void open_table(Table* table) noexcept nogil:
     table.inbox.senders = table.inbox.destinations = table.outbox.senders = table.outbox.destinations = 0
     table.size = 0
