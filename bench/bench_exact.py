@@ -44,7 +44,8 @@ def reference_rows():
 def best_of_graphillion(family, size):
     """Return (Q, seconds, bytes) under its best order. An order is stopped once it can no longer win."""
     best = None
-    for order in graphillion_peer.ORDERS:
+    favourite = "as-is" if family is complete else "bfs"
+    for order in sorted(graphillion_peer.ORDERS, key=lambda order: order != favourite):
         try:
             timeout = None if best is None else best[1] + 1
             (value, seconds), _, peak = in_fresh_process(

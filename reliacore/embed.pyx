@@ -66,8 +66,8 @@ cdef class StateTest:
     Decides states in linear time. It compiles nothing, so it serves networks of any size.
     """
 
-    def __cinit__(self, network, terminals=None, *, sources=None):
-        self._state = StateSearch(lower(network, terminals, sources))
+    def __cinit__(self, net, terminals=None, *, sources=None):
+        self._state = StateSearch(lower(net, terminals, sources))
         self.link_count = len(network.links)
         self.node_count = len(network.nodes)
         self.group_count = len(network.risk_groups)

@@ -37,7 +37,7 @@ def members(kind):
     names = {*vars(kind), *inspect.get_annotations(kind), *(field.name for field in fields)}
     for name in sorted(name for name in names if not name.startswith("_")):
         member = getattr(kind, name, None)
-        yield name + signature(member) if inspect.isroutine(member) else name
+        yield name + signature(member) if callable(member) else name
 
 
 def interface():

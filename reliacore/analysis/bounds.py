@@ -5,7 +5,8 @@ import math
 from reliacore._core.arguments import positive_number, thread_count
 from reliacore._core.budget import Budget
 from reliacore._core.progress import ProgressOption
-from reliacore._core.result import Result, exact_result
+from reliacore._core.result import Result
+from reliacore.analysis.exact_answer import exact_answer
 from reliacore.exact.bounds.schedule import Outcome, bound_question
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, lower
@@ -74,9 +75,10 @@ def bounds(
     if time_limit is not None:
         time_limit = _WORKING_SHARE * positive_number("time_limit", time_limit)
     with Budget(time_limit, memory_limit, progress, "Raise memory_limit.") as budget:
-        outcome = bound_question(lower(net, terminals, sources), rel_error, thread_count(threads), budget)
+        question = lower(net, terminals, sources)
+        outcome = bound_question(question, rel_error, thread_count(threads), budget)
         if outcome.rest is None:
-            return exact_result(*outcome.solved, "exact", budget.elapsed)
+            return exact_answer(question, outcome.solved, "exact", budget)
         low, high = outcome.interval()
         converged = outcome.meets(rel_error)
         return Result(

@@ -14,14 +14,14 @@ _ADVICE = "Raise the limit, or ask reliacore.reliability about each node, which 
 
 
 def cutoff_probabilities(
-    network: Network,
+    net: Network,
     sources: Nodes,
     *,
     time_limit: float | None = None,
     memory_limit: float | None = None,
     threads: int | None = None,
 ) -> Floats:
-    """Return, in the order of ``network.nodes``, the exact probability that no working source reaches each.
+    """Return, in the order of ``net.nodes``, the exact probability that no working source reaches each.
 
     A node that has failed counts as cut off, so a source's value is the chance of its own failure.
     It costs one exact solution for each node. The limits hold for all of them together.
@@ -41,7 +41,7 @@ def cutoff_probabilities(
     if sources is None:
         raise InputError("sources is missing: name the nodes that serve the others")
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
-        question = lower(network, None, sources)
+        question = lower(net, None, sources)
         threads = thread_count(threads)
         cut_off = np.empty(question.node_count)
         for node in range(question.node_count):

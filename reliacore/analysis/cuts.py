@@ -44,7 +44,7 @@ class Cut:
 
 @overload
 def minimal_cuts(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -55,7 +55,7 @@ def minimal_cuts(
 ) -> Iterator[tuple[int, ...]]: ...
 @overload
 def minimal_cuts(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -65,7 +65,7 @@ def minimal_cuts(
     memory_limit: float | None = None,
 ) -> Iterator[Cut]: ...
 def minimal_cuts(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -82,7 +82,7 @@ def minimal_cuts(
 
     Parameters
     ----------
-    network, terminals, sources
+    net, terminals, sources
         The question, as for `reliability`.
     max_size
         The most parts that a cut may have.
@@ -106,18 +106,18 @@ def minimal_cuts(
     [(0,), (1, 2)]
     """
     with Budget(time_limit, memory_limit, advice=_SIZE_ADVICE) as budget:
-        question = lower(network, terminals, sources)
+        question = lower(net, terminals, sources)
         links, nodes, groups = part_slices(question)
         weights = np.full(groups.stop, UNBREAKABLE_WEIGHT, dtype=np.int64)
         weights[links] = 1
         if all_parts:
             weights[nodes][question.node_q > 0] = weights[groups] = 1
         cuts = _lazily(_cut_listing(question, weights, _size_limit(max_size), budget), budget)
-        return map(_describer(network, question), cuts) if all_parts else cuts
+        return map(_describer(net, question), cuts) if all_parts else cuts
 
 
 def most_probable_cuts(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -137,10 +137,10 @@ def most_probable_cuts(
     [((1, 2), 0.25), ((0,), 0.125)]
     """
     with Budget(time_limit, memory_limit, advice="Ask for fewer cuts, or raise the limit.") as budget:
-        question = lower(network, terminals, sources)
+        question = lower(net, terminals, sources)
         count = whole_number("count", count, minimum=0)
         listing = likeliest_first(question, part_chances(question)[1], budget)
-        describe = _describer(network, question)
+        describe = _describer(net, question)
         cuts: list[Cut] = []
         while found := listing.take(min(count - len(cuts), _LARGEST_BATCH)):
             budget.charge(sum(map(sys.getsizeof, found)) + 400 * len(found))
@@ -149,7 +149,7 @@ def most_probable_cuts(
 
 
 def minimal_paths(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -170,7 +170,7 @@ def minimal_paths(
     [(0, 1), (0, 2)]
     """
     with Budget(time_limit, advice=_SIZE_ADVICE) as budget:
-        arcs = as_arcs(lower(network, terminals, sources))
+        arcs = as_arcs(lower(net, terminals, sources))
         return _lazily(PathListing(arcs, _size_limit(max_size), budget), budget)
 
 

@@ -23,7 +23,7 @@ _MOST_TRIALS = 2**53  # beyond this a float cannot count them
 
 
 def estimate(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -43,7 +43,7 @@ def estimate(
 
     Parameters
     ----------
-    network, terminals, sources
+    net, terminals, sources
         The question, as for `reliability`.
     estimator
         ``"auto"`` keeps its relative error bounded however rare failure is. The others are Suh's, and
@@ -90,7 +90,7 @@ def estimate(
     >>> f"{result.unreliability:.1e}", result.converged
     ('3.0e-86', True)
     """
-    question = lower(network, terminals, sources)
+    question = lower(net, terminals, sources)
     choice("estimator", estimator, ["auto", *ESTIMATORS])
     if target is not None:
         choice("target", target, ["unreliability", "reliability"])

@@ -76,7 +76,7 @@ class Importance:
 
 
 def importance(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -108,7 +108,7 @@ def importance(
     """
     with Budget(None, memory_limit, advice=_ADVICE):
         study = _Study(
-            lower(network, terminals, sources),
+            lower(net, terminals, sources),
             choice("method", method, ("auto", "exact", "estimate")),
             None if time_limit is None else positive_number("time_limit", time_limit),
             memory_limit,

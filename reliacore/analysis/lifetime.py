@@ -35,7 +35,7 @@ class Survival:
 
 
 def survival(
-    network: Network,
+    net: Network,
     times: ArrayLike,
     terminals: Nodes = None,
     *,
@@ -75,14 +75,14 @@ def survival(
     moments = _checked_times(times)
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
         system = _Ageing(
-            network, terminals, sources, (lifetimes, node_lifetimes, group_lifetimes), threads, budget
+            net, terminals, sources, (lifetimes, node_lifetimes, group_lifetimes), threads, budget
         )
         works, fails = (system.chance(moments.ravel(), up).reshape(moments.shape) for up in (True, False))
     return Survival(frozen(moments), frozen(works), frozen(fails))
 
 
 def mean_time_to_failure(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -106,7 +106,7 @@ def mean_time_to_failure(
     """
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
         system = _Ageing(
-            network, terminals, sources, (lifetimes, node_lifetimes, group_lifetimes), threads, budget
+            net, terminals, sources, (lifetimes, node_lifetimes, group_lifetimes), threads, budget
         )
         if system.chance(np.array([np.inf]), True).item() > 0:
             return np.inf

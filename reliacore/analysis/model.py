@@ -30,7 +30,7 @@ _ARGUMENTS = {False: ("q", "node_q", "group_q"), True: ("p", "node_p", "group_p"
 
 
 def compile(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -59,9 +59,9 @@ def compile(
     [[0.25, 0.5], [1.0, 0.0]]
     """
     with Budget(time_limit, memory_limit, advice=_ADVICE) as budget:
-        question = lower(network, terminals, sources)
+        question = lower(net, terminals, sources)
         circuit = record(question, usual_nodes(question), thread_count(threads), budget).pruned(budget)
-        model = Model._holding(Contents(question, network.nodes, time_limit, memory_limit, {False: circuit}))
+        model = Model._holding(Contents(question, net.nodes, time_limit, memory_limit, {False: circuit}))
         model._programs[False, False] = arrange(circuit, budget)
     return model
 

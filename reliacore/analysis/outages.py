@@ -45,7 +45,7 @@ class Outages:
 
 
 def outages(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -75,13 +75,11 @@ def outages(
     (2.0, 4.0, 480.0)
     """
     with Budget(time_limit, memory_limit, advice="Outages are exact only: raise the limit.") as budget:
-        question = lower(network, terminals, sources)
+        question = lower(net, terminals, sources)
         year = _SECONDS["years"] / _SECONDS[choice("time_unit", time_unit, _SECONDS)]
-        mtbf, mttr = part_times(network)
+        mtbf, mttr = part_times(net)
         for part in np.flatnonzero(np.isnan(mtbf) & (part_chances(question)[1] > 0)).tolist():
-            raise InputError(
-                f"{describe_part(network, part)} can fail but has no times: give it mtbf and mttr"
-            )
+            raise InputError(f"{describe_part(net, part)} can fail but has no times: give it mtbf and mttr")
         failures = np.nan_to_num(1 / (mtbf + mttr))  # in one unit of time
         # A node that is repaired at once is never found down, but it still causes outages.
         varying_nodes = usual_nodes(question) | (failures[part_slices(question)[1]] > 0)

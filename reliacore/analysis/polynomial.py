@@ -65,7 +65,7 @@ class Polynomial:
 
 
 def reliability_polynomial(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -94,11 +94,11 @@ def reliability_polynomial(
     with Budget(
         time_limit, memory_limit, advice="Raise the limit, or compile a model and evaluate it."
     ) as budget:
-        question = lower(network, terminals, sources)
-        links = len(network.links)
+        question = lower(net, terminals, sources)
+        links = len(net.links)
         for part in np.flatnonzero(part_chances(question)[1][links:]).tolist():
             raise InputError(
-                f"{describe_part(network, links + part)} can fail, but the polynomial is of links alone"
+                f"{describe_part(net, links + part)} can fail, but the polynomial is of links alone"
             )
         threads = thread_count(threads)
         perfect_nodes = np.zeros(question.node_count, dtype=bool)

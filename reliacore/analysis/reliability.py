@@ -9,7 +9,8 @@ from reliacore._core.arguments import choice, positive_number, seed_or_random, t
 from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
 from reliacore._core.progress import ProgressOption
-from reliacore._core.result import Result, exact_result
+from reliacore._core.result import Result
+from reliacore.analysis.exact_answer import exact_answer
 from reliacore.exact.solver import solve
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
@@ -85,13 +86,12 @@ def reliability(
     with Budget(time_limit, memory_limit, progress, _ADVICE[method]) as budget:
         question = lower(net, terminals, sources)
         if method == "exact":
-            return exact_result(*solve(question, budget, threads), method, budget.elapsed)
+            return exact_answer(question, solve(question, budget, threads), method, budget)
         if method != "auto":
             classic = import_module(f"reliacore.exact.{method}")
-            chances: tuple[float, float] = classic.solve(question, budget)
-            return exact_result(*chances, method, budget.elapsed)
+            return exact_answer(question, classic.solve(question, budget), method, budget)
         try:
-            return exact_result(*_attempt_exact(question, threads, budget), "exact", budget.elapsed)
+            return exact_answer(question, _attempt_exact(question, threads, budget), "exact", budget)
         except LimitError as error:
             obstacle = str(error)
 

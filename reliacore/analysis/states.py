@@ -16,7 +16,7 @@ from reliacore.network.question import Nodes, Question, lower
 
 
 def is_connected(
-    network: Network,
+    net: Network,
     links_up: ArrayLike,
     terminals: Nodes = None,
     *,
@@ -29,7 +29,7 @@ def is_connected(
 
     Parameters
     ----------
-    network, terminals, sources
+    net, terminals, sources
         The question, as for `reliability`. The network's probabilities play no part.
     links_up
         True or 1 for each link that works: shape (links,) or (states, links).
@@ -51,13 +51,11 @@ def is_connected(
     [True, False]
     """
     with Budget() as budget:
-        question = lower(network, terminals, sources)
-        links = _flags("links_up", links_up, len(network.links), "link")
-        nodes = None if nodes_up is None else _flags("nodes_up", nodes_up, len(network.nodes), "node")
+        question = lower(net, terminals, sources)
+        links = _flags("links_up", links_up, len(net.links), "link")
+        nodes = None if nodes_up is None else _flags("nodes_up", nodes_up, len(net.nodes), "node")
         groups = (
-            None
-            if groups_up is None
-            else _flags("groups_up", groups_up, len(network.risk_groups), "risk group")
+            None if groups_up is None else _flags("groups_up", groups_up, len(net.risk_groups), "risk group")
         )
         count = scenario_count([("links_up", links), ("nodes_up", nodes), ("groups_up", groups)])
         answers = decide_states(

@@ -269,7 +269,8 @@ cdef int record_blocks(Solution& solution, Recording* out, Budget budget, Event*
     cdef Event event
     cdef bint complete
     # Room for most plans at once saves copying, and pages that are never touched cost nothing.
-    out.terms.reserve(&budget.ledger, reduction.circuit.terms.size() + <size_t>min(solution.run.planned_cost, 5e5) + 1)
+    cdef size_t expected = <size_t>min(2 * solution.run.planned_cost, 5e5)
+    out.terms.reserve(&budget.ledger, reduction.circuit.terms.size() + expected + 1)
     out.register_count = <register_id>reduction.circuit.values.size()
     for number in range(reduction.circuit.terms.size()):
         out.terms.push(&budget.ledger, reduction.circuit.terms[number])

@@ -119,7 +119,7 @@ def load_network(path: FilePath, **options: Any) -> tuple[Network, dict[str, Any
     return network, {**reading, "notes": _notes(topology) + network_notes(network)}
 
 
-def write_network(network: Network, path: FilePath) -> None:
+def write_network(net: Network, path: FilePath) -> None:
     """Save a network as node-link JSON, which `read_network` reads back to the last bit.
 
     The file carries a format version, opens in every later release, and is written whole or not at all.
@@ -137,13 +137,11 @@ def write_network(network: Network, path: FilePath) -> None:
     ...     read_network(os.path.join(folder, "net.json")).q.tolist()
     [1e-20]
     """
-    if not isinstance(network, Network):
-        raise InputError(
-            f"write_network takes a Network and then a path, not a {type(network).__name__} first"
-        )
+    if not isinstance(net, Network):
+        raise InputError(f"write_network takes a Network and then a path, not a {type(net).__name__} first")
     if (name := file_name(path)).lower().endswith(_OTHER_SUFFIXES):
         raise InputError(f"{name}: a network is saved as JSON, so give the file a name that ends in .json")
-    write_whole(path, node_link_text(network))
+    write_whole(path, node_link_text(net))
 
 
 def _read(

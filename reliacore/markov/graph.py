@@ -69,10 +69,17 @@ def with_extra_state(rates: Matrix, entering: Floats | None, leaving: Floats | N
     return from_rows(values, columns, np.append(starts, len(values)))
 
 
+def _require_some(count: int) -> None:
+    """SciPy's graph kernels swallow a failed allocation, and then report that they found nothing."""
+    if count == 0:
+        raise MemoryError
+
+
 def reachable(rates: Matrix, start: Floats) -> Mask:
     """The states that can be reached from where `start` is not 0."""
     size = size_of(rates)
     order = csgraph.breadth_first_order(with_extra_state(rates, None, start), size, return_predecessors=False)
+    _require_some(len(order))
     found = np.zeros(size + 1, dtype=bool)
     found[order] = True
     return found[:size]
@@ -81,6 +88,7 @@ def reachable(rates: Matrix, start: Floats) -> Mask:
 def closed_classes(rates: Matrix) -> NDArray[np.intp]:
     """Number the sets of states that are never left, in the order of their first states. Others get -1."""
     count, components = csgraph.connected_components(rates, connection="strong")
+    _require_some(count)
     if count == 1:
         return np.zeros(size_of(rates), dtype=np.intp)
     origins = components[sources(rates)]
@@ -95,6 +103,7 @@ def closed_classes(rates: Matrix) -> NDArray[np.intp]:
 def layers(rates: Matrix, root: int) -> tuple[Indices, Indices]:
     """The states of an irreducible chain by their distance from `root`, and each state's distance."""
     order, ancestors = csgraph.breadth_first_order(rates, root, return_predecessors=True)
+    _require_some(len(order))
     ancestors[root] = root
     distances = np.ones(len(order), dtype=np.int32)
     distances[root] = 0

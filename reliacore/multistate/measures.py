@@ -60,8 +60,8 @@ class Measure:
         return f"<Measure: {self._name}, {len(self.probabilities)} units, {self.worst:g} to {self.best:g}>"
 
 
-def connectivity(network: Network, terminals: Nodes = None, *, sources: Nodes = None) -> Measure:
-    """Return the measure that is 1 where `network` works and 0 elsewhere, as in ``reliability``.
+def connectivity(net: Network, terminals: Nodes = None, *, sources: Nodes = None) -> Measure:
+    """Return the measure that is 1 where `net` works and 0 elsewhere, as in ``reliability``.
 
     The units are the links, then the nodes that can fail, then the risk groups, each in the
     network's order. Mode 0 is failed and mode 1 is working. A state takes at most one search.
@@ -70,7 +70,7 @@ def connectivity(network: Network, terminals: Nodes = None, *, sources: Nodes = 
     >>> measure.probabilities, measure([[1, 1], [1, 0]]).tolist()
     (((0.25, 0.75), (0.5, 0.5)), [1.0, 0.0])
     """
-    question = lower(network, terminals, sources)
+    question = lower(net, terminals, sources)
     fallible = np.flatnonzero(question.node_q)
     failed = np.concatenate([question.link_q, question.node_q[fallible], question.groups.q])
     working = np.concatenate([question.link_p, question.node_p[fallible], question.groups.p])

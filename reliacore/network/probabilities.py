@@ -60,9 +60,11 @@ def _with_complement(name: str, values: Any, count: int, describe: Describe) -> 
     values = _one_per_part(name, values, count)
     given = _numbers(name, values, count, describe, 1.0)
     complement = 1.0 - given
-    # A Decimal or a Fraction knows its distance from 1 better than the nearest double does.
+    # A Decimal, a Fraction or a long double knows its distance from 1 better than the nearest double does.
     if not isinstance(values, list | np.ndarray):
         complement[:] = float(1 - values) if _is_exact(values) else complement
+    elif isinstance(values, np.ndarray) and values.dtype == np.longdouble:
+        complement[:] = 1 - values
     elif isinstance(values, list) and not {float, int}.issuperset(map(type, values)):
         for index, value in enumerate(values):
             if _is_exact(value):
@@ -71,7 +73,7 @@ def _with_complement(name: str, values: Any, count: int, describe: Describe) -> 
 
 
 def _is_exact(value: object) -> bool:
-    return hasattr(value, "as_integer_ratio") and not isinstance(value, float | np.floating)
+    return hasattr(value, "as_integer_ratio") and not isinstance(value, float | np.float32 | np.float16)
 
 
 def _one_per_part(name: str, values: Any, count: int) -> Any:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def unreliability(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -44,16 +44,14 @@ def unreliability(
     from reliacore.analysis.reliability import reliability
 
     check_axes(ax)
-    lower(network, terminals, sources)
+    lower(net, terminals, sources)
     levels = np.geomspace(1e-6, 0.5, 19) if q is None else _sorted_numbers("q", q)
     if not ((levels > 0) & (levels <= 1)).all():
         raise InputError("q must hold probabilities above 0, as the axis is logarithmic")
     results = []
     for level in levels.tolist():
-        chances = resolve(len(network.links), str, None, level, None, None)
-        results.append(
-            reliability(with_chances(network, links=chances), terminals, sources=sources, **options)
-        )
+        chances = resolve(len(net.links), str, None, level, None, None)
+        results.append(reliability(with_chances(net, links=chances), terminals, sources=sources, **options))
     ax = axes_or_new(ax)
     _draw_results(ax, levels, results, label)
     ax.set(xscale="log", xlabel="unavailability q of each link", ylabel="unreliability")
@@ -62,7 +60,7 @@ def unreliability(
 
 
 def convergence(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -92,8 +90,7 @@ def convergence(
     first = min(100, max(trials // 10, 2))
     counts = np.unique(np.rint(np.geomspace(first, trials, int(4 * np.log10(trials / first)) + 2)))
     results = [
-        estimate(network, terminals, sources=sources, trials=int(count), seed=seed, **options)
-        for count in counts
+        estimate(net, terminals, sources=sources, trials=int(count), seed=seed, **options) for count in counts
     ]
     ax = axes_or_new(ax)
     done = [result.trials or count for result, count in zip(results, counts, strict=True)]

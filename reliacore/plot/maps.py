@@ -22,7 +22,7 @@ _INK = "#22303c"
 
 
 def network(
-    network: Network,
+    net: Network,
     terminals: Nodes = None,
     *,
     sources: Nodes = None,
@@ -38,7 +38,7 @@ def network(
 
     Parameters
     ----------
-    network, terminals, sources
+    net, terminals, sources
         The question, as for `reliacore.reliability`.
     values, label
         A number for each link, and the title of the colour bar. By default, the criticality from
@@ -59,25 +59,25 @@ def network(
     ['a', 'b', 'c']
     """
     check_axes(ax)
-    if not isinstance(network, Network):
-        raise InputError(f"expected a Network, not a {type(network).__name__}")
+    if not isinstance(net, Network):
+        raise InputError(f"expected a Network, not a {type(net).__name__}")
     marks = {
-        marker: node_numbers(network._index, chosen, role)
+        marker: node_numbers(net._index, chosen, role)
         for marker, role, chosen in (("s", "terminal", terminals), ("^", "source", sources))
         if chosen is not None
     }
     if values is None:
         from reliacore.analysis.importance import importance
 
-        named = {marker: [network.nodes[node] for node in nodes] for marker, nodes in marks.items()}
-        found = importance(network, named.get("s"), sources=named.get("^"))
+        named = {marker: [net.nodes[node] for node in nodes] for marker, nodes in marks.items()}
+        found = importance(net, named.get("s"), sources=named.get("^"))
         values = found.criticality
         label = label or "share of the downtime" + ("" if found.kind == "exact" else " (estimated)")
-    numbers = _checked_values(values, len(network.links))
+    numbers = _checked_values(values, len(net.links))
 
     ax = axes_or_new(ax)
-    points, aspect = layout.node_points(network)
-    _draw_links(ax, network, points, numbers, label or "")
+    points, aspect = layout.node_points(net)
+    _draw_links(ax, net, points, numbers, label or "")
     size = float(np.clip(900 / len(points), 2, 18))
     ax.scatter(points[:, 0], points[:, 1], s=size, color=_INK, linewidths=0, zorder=3)
     for marker, nodes in marks.items():
@@ -94,7 +94,7 @@ def network(
     ax.set_aspect(aspect, adjustable="datalim")
     ax.set_axis_off()
     if names:
-        _write_names(ax, network, points, layout.label_order(network, numbers, chain(*marks.values())))
+        _write_names(ax, net, points, layout.label_order(net, numbers, chain(*marks.values())))
     return ax
 
 

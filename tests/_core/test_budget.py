@@ -48,7 +48,10 @@ def test_memory_is_counted_and_a_refused_charge_costs_nothing():
 
 
 def test_a_memory_error_leaves_as_a_limit_error():
-    with pytest.raises(LimitError, match=r"2.0 MB.*Try less"), Budget(None, 2e6, advice="Try less.") as budget:
+    with (
+        pytest.raises(LimitError, match=r"2.0 MB.*Try less"),
+        Budget(None, 2e6, advice="Try less.") as budget,
+    ):
         budget.charge(10**30)
 
 

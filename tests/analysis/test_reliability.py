@@ -52,6 +52,14 @@ def test_a_small_reliability_keeps_its_digits():
     assert rc.reliability(rc.Network(complete(12), p=1e-20)).reliability == close(12**10 * 1e-220)
 
 
+def test_a_value_too_small_for_a_double_is_told_from_a_true_zero():
+    assert "unreliability is positive" in rc.reliability(rc.Network(complete(6), q=1e-100)).note
+    assert "unreliability is positive" in rc.bounds(rc.Network(complete(6), q=1e-100)).note
+    assert "The reliability is positive" in rc.reliability(rc.Network(ladder(2000), p=0.5)).note
+    assert rc.reliability(rc.Network(BRIDGE, q=[0, 0.5, 0.5, 0, 0.5]), ["s", "t"]).note == ""
+    assert rc.reliability(rc.Network(BRIDGE, q=[1, 1, 0.5, 0, 0.5]), ["s", "t"]).note == ""
+
+
 @pytest.mark.parametrize("method", ["auto", "exact", "factoring", "backtracking"])
 def test_the_example_of_kim_and_song(method):
     net = rc.Network([(0, 1, 0.01), (0, 2, 0.02), (1, 2, 0.12), (1, 3, 0.13), (2, 3, 0.23)], directed=True)

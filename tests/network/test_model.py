@@ -36,6 +36,12 @@ def test_small_failure_probabilities_survive(keywords, q):
     assert rc.Network(PATH, **keywords).q.tolist() == q
 
 
+def test_a_long_double_keeps_its_complement():
+    q = np.finfo(np.longdouble).eps
+    for p in (1 - q, [1 - q] * 2, np.full(2, 1 - q)):
+        assert rc.Network(PATH, p=p).q.tolist() == [float(q)] * 2
+
+
 def test_a_network_is_immutable_also_after_pickling():
     given = np.array([0.5, 0.25])
     net = rc.Network(PATH, q=given, node_q={"a": 0.125}, risk_groups=[rc.RiskGroup(q=0.1, links=[1])])
