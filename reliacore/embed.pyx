@@ -61,16 +61,16 @@ cdef class Evaluator:
 
 
 cdef class StateTest:
-    """StateTest(network, terminals=None, *, sources=None)
+    """StateTest(net, terminals=None, *, sources=None)
 
     Decides states in linear time. It compiles nothing, so it serves networks of any size.
     """
 
     def __cinit__(self, net, terminals=None, *, sources=None):
         self._state = StateSearch(lower(net, terminals, sources))
-        self.link_count = len(network.links)
-        self.node_count = len(network.nodes)
-        self.group_count = len(network.risk_groups)
+        self.link_count = len(net.links)
+        self.node_count = len(net.nodes)
+        self.group_count = len(net.risk_groups)
 
     cdef bint connected(
         self,
