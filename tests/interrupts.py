@@ -1,5 +1,6 @@
 """Presses Ctrl-C during a call."""
 
+import gc
 import signal
 import threading
 
@@ -13,11 +14,13 @@ def assert_interruptible(long_call, after=0.15):
     """
     timer = threading.Timer(after, signal.raise_signal, [signal.SIGINT])
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()  # an interrupt that lands in the finaliser of an earlier test's garbage is lost
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             long_call()
     finally:
+        gc.enable()
         timer.cancel()
         timer.join()
         signal.signal(signal.SIGINT, previous)

@@ -87,7 +87,7 @@ def reliability_batch(
                 memory_limit = (
                     max(budget.memory_limit // workers, 1) if memory_limit is None else memory_limit
                 )
-                executor = cleanup.enter_context(ThreadPoolExecutor(workers))
+                executor = cleanup.enter_context(_Threads(workers))
                 abandoned = threading.Event()
                 cleanup.callback(abandoned.set)
         options.update(memory_limit=memory_limit, threads=1 if threads is None else threads)
@@ -99,6 +99,14 @@ def reliability_batch(
             results += answers
             budget.advance(len(results) / len(asked))
         return results
+
+
+class _Threads(ThreadPoolExecutor):
+    def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return super().submit(function, *arguments, **keywords)
+        except RuntimeError as error:  # no room for another thread's stack
+            raise MemoryError from error
 
 
 def _checked(number: int, question: Network | Sequence[Any]) -> _Asked:
