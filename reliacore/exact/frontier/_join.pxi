@@ -6,8 +6,6 @@
 from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 
-from reliacore._core.team cimport next_ticket
-
 cdef enum:
     TASKS_PER_ROUND = 32  # bounds the memory of results that wait to be merged
     MOVES_BETWEEN_POLLS = 1 << 16
@@ -215,7 +213,7 @@ cdef int split_into_tasks(Joiner* joiner, Table* table, Run* run, Budget budget)
     cdef double pairs = <double>table.size * stored
     cdef double states = max(<double>table.size, min(joiner.step.states, pairs), min(joiner.step.cost, pairs) / 64)
     cdef size_t chunks = shards_for(states / 2, run)
-    cdef Pass regroup = Pass(table, NULL, Chance(1, 0), &joiner.chunks, chunks > 1, joiner.step.own_slots, NULL)
+    cdef Pass regroup = Pass(table, NULL, Chance(1, 0), &joiner.chunks, chunks > 1, joiner.step.own_slots, NULL, 0)
     run_pass(regroup, chunks, run, budget)
     for chunk in range(chunks):
         if mail_for(&joiner.chunks, chunk):
@@ -250,7 +248,7 @@ cdef int run_round(Joiner* joiner, size_t count, Run* run, Budget budget) except
 cdef int join_tables(Joiner* joiner, Table* table, Run* run, Budget budget) except -1 nogil:
     """`joiner` holds the step, its chances and the stored table."""
     cdef size_t count, shards
-    cdef Pass deliver = Pass(&joiner.results, NULL, Chance(1, 0), &table.inbox, False, 0, NULL)
+    cdef Pass deliver = Pass(&joiner.results, NULL, Chance(1, 0), &table.inbox, False, 0, NULL, 0)
     cdef double done
     joiner.twigs.size = 0
     joiner.keys.resize(&budget.ledger, joiner.stored.size)

@@ -1,16 +1,17 @@
 # A table of states, split into shards by hash. A pass takes each shard in turn, while it is in the
 # cache: it absorbs the moves that the last step sent to it, and sends out those of the next step.
 #
-# Each worker has a run of consecutive shards, and its own mailbox for every destination. Reading
-# the mailboxes in order therefore gives the same order of moves for any number of workers.
+# Workers take lanes. A lane is a run of consecutive shards, with its own mailbox for every destination,
+# so reading the mailboxes in order gives the same order of moves for any number of lanes.
 from libcpp.vector cimport vector
 
 from reliacore._core.budget cimport Budget
-from reliacore._core.team cimport Team, run_team
+from reliacore._core.team cimport Team, next_ticket, run_team
 from reliacore.exact.frontier.run cimport Run
 
 cdef enum:
     MAX_SHARDS = 1024
+    USUAL_LANES = 8
     SHARD_SHIFT = 52
     WRITE_AHEAD = 12  # entries; there are too many mailboxes for the processor to follow by itself
     STATES_BETWEEN_POLLS = 1 << 16
@@ -36,7 +37,8 @@ cdef struct Pass:
     Mail* mail  # NULL only absorbs
     bint by_slots  # routes states by `slots` alone
     word_t slots
-    size_t* sizes  # by worker
+    size_t* sizes  # by lane
+    size_t lanes
 
 
 cdef int address_mail(Mail* mail, size_t senders, size_t destinations) except -1 nogil:
@@ -130,31 +132,36 @@ cdef int send(const Pass* task, Shard* shard, Buffer[Entry]* boxes, Budget budge
 
 cdef int work_on_pass(void* context, Team* team, int worker, Budget budget) except -1 nogil:
     cdef Pass* task = <Pass*>context
-    cdef size_t number, size = 0, count = task.table.shards.size()
+    cdef size_t number, size, count = task.table.shards.size(), lanes = task.lanes
+    cdef size_t lane = next_ticket(team)
     cdef Shard* shard
-    for number in range(count * worker // team.size, count * (worker + 1) // team.size):
-        shard = &task.table.shards[number]
-        receive(shard, &task.table.inbox, number, &budget.ledger)
-        size += shard.entries.size
-        if task.mail != NULL:
-            send(task, shard, &task.mail.boxes[worker * task.mail.destinations], budget)
-        if count > 1:
-            budget.poll()
-    task.sizes[worker] = size
+    while lane < lanes:
+        size = 0
+        for number in range(count * lane // lanes, count * (lane + 1) // lanes):
+            shard = &task.table.shards[number]
+            receive(shard, &task.table.inbox, number, &budget.ledger)
+            size += shard.entries.size
+            if task.mail != NULL:
+                send(task, shard, &task.mail.boxes[lane * task.mail.destinations], budget)
+            if count > 1:
+                budget.poll()
+        task.sizes[lane] = size
+        lane = next_ticket(team)
     return 0
 
 
 cdef int run_pass(Pass task, size_t destinations, Run* run, Budget budget) except -1 nogil:
     cdef size_t sizes[MAX_SHARDS]
-    cdef int worker, workers = <int>max(min(<size_t>run.threads, task.table.shards.size() // 2), <size_t>1)
-    memset(sizes, 0, workers * sizeof(size_t))
-    task.sizes = sizes
+    cdef size_t workers = max(min(<size_t>run.threads, task.table.shards.size() // 2), <size_t>1)
+    # More lanes than workers let a fast core make up for a slow one, but each needs its own mailboxes.
+    cdef size_t lane, lanes = 1 if workers == 1 else max(workers, min(<size_t>USUAL_LANES, task.table.shards.size()))
+    task.sizes, task.lanes = sizes, lanes
     if task.mail != NULL:
-        address_mail(task.mail, workers, destinations)
-    run_team(work_on_pass, &task, workers, budget)
+        address_mail(task.mail, lanes, destinations)
+    run_team(work_on_pass, &task, <int>workers, budget)
     task.table.size = 0
-    for worker in range(workers):
-        task.table.size += sizes[worker]
+    for lane in range(lanes):
+        task.table.size += sizes[lane]
     run.peak_states = max(run.peak_states, <double>task.table.size)
     return 0
 
@@ -170,7 +177,7 @@ cdef int exchange(
     Table* table, const Step* step, Chance chance, size_t shards, Run* run, Budget budget
 ) except -1 nogil:
     """Run one step. Only a step that keeps no states can change the number of shards."""
-    run_pass(Pass(table, step, chance, &table.outbox, False, 0, NULL), shards, run, budget)
+    run_pass(Pass(table, step, chance, &table.outbox, False, 0, NULL, 0), shards, run, budget)
     table.inbox.boxes.swap(table.outbox.boxes)
     table.inbox.senders, table.outbox.senders = table.outbox.senders, table.inbox.senders
     table.inbox.destinations, table.outbox.destinations = table.outbox.destinations, table.inbox.destinations
@@ -183,7 +190,7 @@ cdef int exchange(
 
 cdef int settle(Table* table, Run* run, Budget budget) except -1 nogil:
     """Absorb the moves that are on their way."""
-    return run_pass(Pass(table, NULL, Chance(1, 0), NULL, False, 0, NULL), 0, run, budget)
+    return run_pass(Pass(table, NULL, Chance(1, 0), NULL, False, 0, NULL, 0), 0, run, budget)
 
 
 cdef size_t fitting_shards(const Table* table, double states, const Run* run) noexcept nogil:
