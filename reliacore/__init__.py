@@ -8,11 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from reliacore._core.errors import ConvergenceError, InputError, LimitError, ReliacoreError
-from reliacore._core.result import Result
-from reliacore.network.model import Network
-from reliacore.network.risk_group import RiskGroup
 
 if TYPE_CHECKING:
+    from reliacore._core.result import Result
     from reliacore.analysis.batch import reliability_batch
     from reliacore.analysis.bounds import bounds
     from reliacore.analysis.cutoff import cutoff_probabilities
@@ -26,16 +24,21 @@ if TYPE_CHECKING:
     from reliacore.analysis.reliability import reliability
     from reliacore.analysis.states import is_connected
     from reliacore.io.networks import read_network, write_network
+    from reliacore.network.model import Network
+    from reliacore.network.risk_group import RiskGroup
 
 __version__ = "0.1.0"
 
-# Solvers load on first use, so that importing the package stays quick.
+# Names load on first use, so that importing the package stays quick.
 _HOMES = {
     "Cut": "analysis.cuts",
     "Importance": "analysis.importance",
     "Model": "analysis.model",
+    "Network": "network.model",
     "Outages": "analysis.outages",
     "Polynomial": "analysis.polynomial",
+    "Result": "_core.result",
+    "RiskGroup": "network.risk_group",
     "Survival": "analysis.lifetime",
     "bounds": "analysis.bounds",
     "compile": "analysis.model",
