@@ -1,9 +1,11 @@
 """Spreads tasks over an executor of the caller's: a ``concurrent.futures.Executor`` or a Dask ``Client``."""
 
+import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from functools import partial
+from importlib import import_module
 from itertools import islice, takewhile
 from typing import Any, TypeVar
 
@@ -87,14 +89,20 @@ def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "nthreads") and hasattr(executor, "gather")
 
 
-def _run(call: Callable[[], _Answer]) -> _Answer:
-    return call()
+def _packed(value: object) -> bytes:
+    """Dask sends arrays as slices of its messages, which may be misaligned for the kernels."""
+    packed: bytes = import_module("cloudpickle").dumps(value)
+    return packed
+
+
+def _run(call: bytes) -> bytes:
+    return _packed(pickle.loads(call)())
 
 
 def _submit(executor: Any, calls: Iterable[Callable[[], Any]]) -> Iterable[Any]:
     if not _is_dask(executor):
         return map(executor.submit, calls)
-    batch = list(calls)  # one message to the scheduler
+    batch = list(map(_packed, calls))  # one message to the scheduler
     return list(executor.map(_run, batch, pure=False)) if batch else []
 
 
@@ -102,5 +110,5 @@ def _leading_answers(executor: Any, pending: deque[Any]) -> Iterable[Any]:
     """The answers at the front of the queue that are ready. A task's error is raised in its turn."""
     ready = list(takewhile(lambda future: future.done(), pending))
     if _is_dask(executor) and (good := list(takewhile(lambda future: future.status == "finished", ready))):
-        return list(executor.gather(good))  # one round trip
-    return (future.result() for future in ready)
+        return list(map(pickle.loads, executor.gather(good)))  # one round trip
+    return (future.result() for future in ready)  # from Dask, the first of these raises

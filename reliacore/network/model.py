@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, SupportsFloat
 
-from reliacore._core.arrays import Floats, Indices, constant
+from reliacore._core.arrays import Floats, Indices, constant, frozen
 from reliacore._core.errors import InputError
 from reliacore.network._links import number_links
 from reliacore.network.names import NodeIndex, node_number
@@ -166,9 +166,12 @@ class Network:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        for array in (self._tails, self._heads, *self._link_chances, *self._node_chances):
-            if array is not None:
-                array.setflags(write=False)
+        self.__dict__.update(
+            _tails=_restored(self._tails),
+            _heads=_restored(self._heads),
+            _link_chances=Probabilities(*map(_restored, self._link_chances)),
+            _node_chances=Probabilities(*map(_restored, self._node_chances)),
+        )
 
     def __repr__(self) -> str:
         parts = [f"{len(self.nodes)} nodes", f"{len(self.links)} {'directed ' * self.directed}links"]
@@ -239,6 +242,11 @@ def with_numbered_links(
         link_names=None if names is None else _checked_names(names, len(pairs)),
     )
     return network
+
+
+def _restored(array: Any) -> Any:
+    """An unpickled array may be writable, or lie misaligned inside a message."""
+    return None if array is None else frozen(array if array.flags.aligned else array.copy())
 
 
 def _listed(name: str, items: Any) -> list[Any]:

@@ -42,6 +42,14 @@ def test_a_long_double_keeps_its_complement():
         assert rc.Network(PATH, p=p).q.tolist() == [float(q)] * 2
 
 
+def test_arrays_that_arrive_misaligned_are_realigned():
+    buffers = []
+    stream = pickle.dumps(rc.Network(PATH, q=[0.5, 0.25]), protocol=5, buffer_callback=buffers.append)
+    net = pickle.loads(stream, buffers=[memoryview(b"?" + bytes(buffer))[1:] for buffer in buffers])
+    assert net.q.tolist() == [0.5, 0.25]
+    assert all(array.flags.aligned for array in lower(net) if isinstance(array, np.ndarray))
+
+
 def test_a_network_is_immutable_also_after_pickling():
     given = np.array([0.5, 0.25])
     net = rc.Network(PATH, q=given, node_q={"a": 0.125}, risk_groups=[rc.RiskGroup(q=0.1, links=[1])])
