@@ -67,9 +67,8 @@ cdef int check_fit(const Graph& block, const Plan& plan, double max_cost, Budget
 
 
 cdef int plan_blocks(Solution& solution, Settings settings, bint recording, Budget budget) except -1 nogil:
-    if solution.reduction.blocks.empty():
-        return 0
-    cdef double slowdown = DIRECTED_SLOWDOWN if solution.reduction.blocks[0].graph.directed else 1
+    cdef bint has_arcs = not solution.reduction.blocks.empty() and solution.reduction.blocks[0].graph.directed
+    cdef double slowdown = DIRECTED_SLOWDOWN if has_arcs else 1
     cdef double time_limit = budget.deadline - budget.started
     cdef double patient_cost = settings.patience * TYPICAL_RATE / slowdown
     cdef double cost_in_time = time_limit * FASTEST_RATE / slowdown  # on one core
@@ -234,7 +233,7 @@ cdef int describe(const Solution& solution, dict statistics) except -1:
         statistics["width"] = max(statistics["width"], solution.plans[number].width)
         statistics["joins"] += solution.plans[number].joins
         statistics["predicted"] += solution.plans[number].cost
-    if not solution.plans.empty():
+    if not solution.plans.empty():  # planning has begun, so the run is set up
         statistics.update(transitions=solution.run.transitions, peak_states=solution.run.peak_states)
     return 0
 

@@ -103,6 +103,14 @@ def test_every_route_matches_factoring_on_dense_networks(batch):
     assert joins > 50
 
 
+def test_a_network_that_reduces_away_records_in_little_memory():
+    solve(
+        lower(rc.Network(grid(8), q=0.5)), Budget()
+    )  # nothing of an earlier run may be taken for this one's
+    terms, *_ = record_circuit(lower(rc.Network([(0, 1), (1, 2), (2, 0)], q=0.5)), Budget(None, 10_000))
+    assert 0 < len(terms) < 50
+
+
 @pytest.mark.parametrize("shape", ["path", "tree"])
 @pytest.mark.parametrize("terminals", [None, [0, 17, 48]])
 def test_threads_do_not_change_a_bit(shape, terminals):

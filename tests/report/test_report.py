@@ -1,6 +1,7 @@
 import hashlib
 import html
 import json
+import os
 import re
 import shlex
 import shutil
@@ -185,7 +186,12 @@ def test_a_large_network_in_a_browser(report, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
         (tmp_path / "probe.html").as_uri(),
     ]
-    dumped = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=300).stdout
+    plain = {
+        name: value for name, value in os.environ.items() if name != "LD_PRELOAD"
+    }  # a sanitizer hangs it
+    dumped = subprocess.run(
+        command, capture_output=True, encoding="utf-8", check=True, timeout=300, env=plain
+    ).stdout
     seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dumped)[1]))
     assert (seen["title"], seen["links"]) == ("Availability of links.csv", len(pairs))
     assert (seen["foreign"], seen["fetched"], seen["overlaps"], seen["sideways"]) == (0, 0, 0, False)
