@@ -87,6 +87,8 @@ def reachable(rates: Matrix, start: Floats) -> Mask:
 
 def closed_classes(rates: Matrix) -> NDArray[np.intp]:
     """Number the sets of states that are never left, in the order of their first states. Others get -1."""
+    # SciPy 1.18 aborts the process if an allocation fails here, so let NumPy meet the shortage first.
+    np.empty(64 * size_of(rates), dtype=np.uint8)
     count, components = csgraph.connected_components(rates, connection="strong")
     _require_some(count)
     if count == 1:
