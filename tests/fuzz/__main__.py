@@ -1,14 +1,15 @@
 """Runs each target under atheris, in a process of its own."""
 
 import argparse
+import random
 import subprocess
 import sys
-import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tests.fuzz import all_targets
+from tests.fuzz import all_targets, scanner
+from tests.fuzz.mutations import mutated
 
 
 def fuzz(name, seconds, folder):
@@ -16,6 +17,7 @@ def fuzz(name, seconds, folder):
     import atheris
 
     with atheris.instrument_imports(include=["reliacore"], enable_loader_override=False):
+        scanner.load(folder)
         target = all_targets()[name]
     corpus = folder / name
     corpus.mkdir(parents=True, exist_ok=True)
@@ -30,9 +32,20 @@ def fuzz(name, seconds, folder):
         f"-dict={words}",
         f"-artifact_prefix={folder / name}-",
         "-timeout=60",
+        "-max_len=8192",
     ]
-    scratch = Path(tempfile.mkdtemp(prefix="scratch-", dir=folder))
-    atheris.Setup([name, *flags, "-max_len=8192", str(corpus)], lambda data: target.try_input(data, scratch))
+    scratch = folder / f"{name}-scratch"
+    scratch.mkdir(exist_ok=True)
+
+    def mutate(data, longest, seed):
+        draw = random.Random(seed)
+        if draw.random() < 0.4:
+            return atheris.Mutate(data, longest)
+        return mutated(data, target.words, draw)[:longest]
+
+    atheris.Setup(
+        [name, *flags, str(corpus)], lambda data: target.try_input(data, scratch), custom_mutator=mutate
+    )
     atheris.Fuzz()
 
 
@@ -46,10 +59,10 @@ def run(name, seconds, folder):
         f"--seconds={seconds}",
         f"--folder={folder}",
     ]
-    done = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
-    )
-    lines = done.stdout.splitlines()
+    log = folder / f"{name}.log"
+    with log.open("wb") as stream:
+        done = subprocess.run(command, stdout=stream, stderr=stream, env=scanner.environment())
+    lines = log.read_text(errors="replace").splitlines()
     details = (
         "\n".join(line for line in lines[-60:] if not line.startswith("#")) if done.returncode else lines[-1]
     )
@@ -72,6 +85,7 @@ def main():
     known = all_targets()
     if not set(options.names) <= set(known):
         parser.error(f"the targets are {', '.join(known)}")
+    scanner.build(options.folder)
     with ThreadPoolExecutor(options.jobs) as pool:
         statuses = list(
             pool.map(lambda name: run(name, options.seconds, options.folder), options.names or known)

@@ -11,6 +11,7 @@ from reliacore.io.networks import load_network, read_network
 from reliacore.io.node_link import node_link_text
 from reliacore.io.table import read_table
 from reliacore.io.text import decode
+from reliacore.io.topology import open_topology
 from tests.fuzz import Target
 from tests.io import samples
 
@@ -81,6 +82,7 @@ def network_file(suffix):
 
     def parse(data, folder):
         path = saved(data, folder / f"input{suffix}")
+        open_topology(data, path.name, {}, None, None)  # most inputs end here, whatever the options
         for options in ({}, {"p": 0.5, "group_q": 0.5}, {"cuts_per_km_year": 0.01, "mttr": 4}):
             with contextlib.suppress(InputError):
                 return check_saving(load_network(path, **options)[0], folder)

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from tests.fuzz import all_targets
+from tests.fuzz.mutations import mutated
 
 TARGETS = all_targets()
 
@@ -17,6 +18,4 @@ def test_seeds_and_a_few_mutations(name, tmp_path):
     for seed in target.seed_bytes():
         target.parse(seed, tmp_path)
         for _ in range(10):
-            start = draw.randrange(len(seed))
-            word = draw.choice(["", *target.words]).encode()
-            target.try_input(seed[:start] + word + seed[start + draw.randrange(9) :], tmp_path)
+            target.try_input(mutated(seed, target.words, draw), tmp_path)
