@@ -1,6 +1,6 @@
 """Curves: unreliability against q, an estimate against its trials, availability in time, and cost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import numpy as np
@@ -44,6 +44,7 @@ def unreliability(
     from reliacore.analysis.reliability import reliability
 
     check_axes(ax)
+    terminals, sources = _reusable(terminals), _reusable(sources)
     lower(net, terminals, sources)
     levels = np.geomspace(1e-6, 0.5, 19) if q is None else _sorted_numbers("q", q)
     if not ((levels > 0) & (levels <= 1)).all():
@@ -86,6 +87,7 @@ def convergence(
     from reliacore.analysis.estimate import estimate
 
     check_axes(ax)
+    terminals, sources = _reusable(terminals), _reusable(sources)
     trials, seed = whole_number("trials", trials, minimum=2), seed_or_random(seed)
     first = min(100, max(trials // 10, 2))
     counts = np.unique(np.rint(np.geomspace(first, trials, int(4 * np.log10(trials / first)) + 2)))
@@ -169,6 +171,11 @@ def cost_curve(designs: Iterable[Any], *, label: str | None = None, ax: "Axes | 
 
 def _reliability_tick(failure: float, position: float) -> str:
     return f"1 − {failure:.2g}" if 0 < failure < 1e-8 else f"{1 - failure:.12g}"
+
+
+def _reusable(nodes: Nodes) -> Nodes:
+    """Every point of a curve asks the question again, and an iterator would serve only the first."""
+    return list(nodes) if isinstance(nodes, Iterator) else nodes
 
 
 def _sorted_numbers(name: str, values: Iterable[SupportsFloat]) -> Any:

@@ -1,6 +1,6 @@
 """The network on its coordinates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import TYPE_CHECKING, SupportsFloat
 
@@ -99,6 +99,8 @@ def network(
 
 
 def _checked_values(values: Iterable[SupportsFloat], count: int) -> Floats:
+    if isinstance(values, Mapping):  # its keys would pass for the values
+        raise InputError("values must be in the order of net.links, and not a mapping")
     try:
         numbers = np.array([float(value) for value in values])
     except (TypeError, ValueError):

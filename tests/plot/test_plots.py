@@ -58,7 +58,7 @@ def test_a_node_without_coordinates_goes_between_its_neighbours():
 
 
 def test_unreliability_against_q(ax):
-    plot.unreliability(rc.Network(BRIDGE, p=0.5), ["s", "t"], label="$bridge", ax=ax)
+    plot.unreliability(rc.Network(BRIDGE, p=0.5), iter(["s", "t"]), label="$bridge", ax=ax)
     q, found = ax.lines[0].get_data()
     assert found == pytest.approx(2 * q**2 + 2 * q**3 - 5 * q**4 + 2 * q**5, rel=1e-12, abs=0)
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
@@ -66,7 +66,7 @@ def test_unreliability_against_q(ax):
 
 def test_convergence_ends_at_the_estimate(ax):
     net = rc.Network(complete(6), q=0.5)
-    plot.convergence(net, trials=20_000, seed=3, estimator="crude", reference=0.18, ax=ax)
+    plot.convergence(net, iter(net.nodes), trials=20_000, seed=3, estimator="crude", reference=0.18, ax=ax)
     trials, found = ax.lines[0].get_data()
     assert (trials[0], trials[-1]) == (100, 20_000)
     assert found[-1] == rc.estimate(net, trials=20_000, seed=3, estimator="crude").unreliability
@@ -101,6 +101,7 @@ def test_without_axes_a_figure_is_made():
     [
         (lambda net: plot.network(net, values=[1]), "has 1 numbers, but the network has 5 links"),
         (lambda net: plot.network(net, values=rc.importance(net)), "a number for each link"),
+        (lambda net: plot.network(net, values=dict.fromkeys(range(5), 0.5)), "not a mapping"),
         (lambda net: plot.network(net, ["s", "z"]), "'z' is not a node"),
         (lambda net: plot.network(net, ax="left"), "must be matplotlib axes"),
         (lambda net: plot.unreliability(net, q=[0, 0.1]), "above 0"),
