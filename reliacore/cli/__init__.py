@@ -58,9 +58,8 @@ class _Commands(click.Group):
 
 
 def _list_flags(command: click.Command | None) -> set[str]:
-    options = [option for option in getattr(command, "params", ()) if isinstance(option, ListOption)]
-    nested = map(_list_flags, getattr(command, "commands", {}).values())
-    return {flag for option in options for flag in option.opts}.union(*nested)
+    options = command.params if command else ()
+    return {flag for option in options if isinstance(option, ListOption) for flag in option.opts}
 
 
 def _repeat_list_flags(arguments: list[str], flags: set[str]) -> list[str]:

@@ -1,7 +1,6 @@
 """``reliacore design``: which links to build."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from pathlib import PurePath
 from typing import Any
 
 import click
@@ -16,17 +15,13 @@ from reliacore.io.candidates import Offers, read_candidates
 from reliacore.io.chances import KINDS
 from reliacore.io.disk import check_outputs
 from reliacore.io.networks import load_network, write_network
-from reliacore.io.numerals import HOURS, parse_probability
 from reliacore.io.table import write_table
 from reliacore.network.model import Network
 
-_CHANCE = options.Parsed("value", parse_probability, or_column=True)
-_TIME = options.Parsed("hours", options.quantity({"": 1.0, **HOURS}), or_column=True)
-_TABLES = (".csv", ".tsv", ".xlsx")
 _CURVE_HEADER = ("cost", "reliability", "unreliability", "optimal", "lower bound", "links")
 
 
-@click.command("design")
+@click.command("design", short_help="Choose the links to build, for a target or a budget.")
 @click.argument("file")
 @click.option("--min-reliability", type=options.PROBABILITY, help="Find the cheapest design this reliable.")
 @click.option("--max-unreliability", type=options.PROBABILITY, help="The same target, as 1 - reliability.")
@@ -38,10 +33,12 @@ _CURVE_HEADER = ("cost", "reliability", "unreliability", "optimal", "lower bound
 @click.option("--max-links", type=options.COUNT, help="Find the most reliable with no more new links.")
 @click.option("--curve", is_flag=True, help="List designs from the cheapest up to the target, if any.")
 @click.option("--points", type=options.COUNT, help="The most designs on the curve. Default: 10.")
-@click.option("--p", type=_CHANCE, help="Availability of every link in FILE (0.999 or 99.9%), or its column.")
-@click.option("--q", type=_CHANCE, help="Unavailability of every link in FILE, or its column.")
-@click.option("--mtbf", type=_TIME, help="Mean time that a link stays up (8760 or 1y), or its column.")
-@click.option("--mttr", type=_TIME, help="Mean time to repair a link (12 or 30min), or its column.")
+@click.option(
+    "--p", type=options.CHANCE, help="Availability of every link in FILE (0.999 or 99.9%), or its column."
+)
+@click.option("--q", type=options.CHANCE, help="Unavailability of every link in FILE, or its column.")
+@click.option("--mtbf", type=options.TIME, help="Mean time that a link stays up (8760 or 1y), or its column.")
+@click.option("--mttr", type=options.TIME, help="Mean time to repair a link (12 or 30min), or its column.")
 @click.option(
     "--existing", metavar="NETWORK", help="The network to extend. Without probabilities, it takes --p too."
 )
@@ -84,9 +81,7 @@ def command(
     reading = {name: settings.pop(name) for name in ("columns", "sheet", "encoding")}
     settings = {name: value for name, value in settings.items() if value is not None}
     solve = _chosen_function(curve, settings)
-    suffixes = _TABLES if curve else (".json", *_TABLES)
-    if output is not None and PurePath(output).suffix.lower() not in suffixes:
-        raise InputError(f"the name of the output must end in one of {', '.join(suffixes)}, not {output!r}")
+    options.check_suffix("--output", output, *(() if curve else (".json",)), *options.TABLE_SUFFIXES)
     check_outputs([] if output is None else [output], [file] if existing is None else [file, existing])
     offers = read_candidates(file, chances, **reading)
     if existing is not None:
@@ -154,6 +149,12 @@ def _extending(offers: Offers, existing: Network) -> Offers:
             f"and the existing network with {existing.nodes[0]!r}"
         )
     if not isinstance(offers.costs, list):
+        rows = set(named.values())
+        if absent := [node for node in existing.nodes if node not in rows]:
+            raise InputError(
+                f"the matrix has no row for {absent[0]!r} of the existing network: "
+                "add one, or list the candidates as a table of from, to and cost"
+            )
         return offers._replace(nodes=list(named.values()), existing=existing)
     if new := [str(node) for node in named.values() if node not in existing._index]:
         note = f"not in the existing network, so taken as new nodes: {', '.join(new[:10])}"

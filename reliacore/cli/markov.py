@@ -35,7 +35,11 @@ _OVER_TIME = ("time", "availability", "unavailability", "reliability", "unreliab
     type=Parsed("time", quantity({"": 1.0})),
     help="Also answer at these times, in the rates' unit.",
 )
-@click.option("--initial", metavar="STATE", help="Where the chain starts. Default: as marked, or the first.")
+@click.option(
+    "--initial",
+    metavar="STATE",
+    help="Where the chain starts. Default: as marked, or the first unless the long run depends on it.",
+)
 @click.option("--method", default="auto", metavar="NAME", help="auto, gth, iterative or embedded_power.")
 @click.option("--tol", type=float, metavar="X", help="The tolerance of an iteration for the long run.")
 @click.option("--discrete", is_flag=True, help="The numbers are probabilities per step.")

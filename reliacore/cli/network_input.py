@@ -6,13 +6,9 @@ from unicodedata import normalize
 
 import click
 
-from reliacore.cli.options import Parsed, list_option, quantity, table_options, together
+from reliacore.cli.options import CHANCE, TIME, Parsed, list_option, quantity, table_options, together
 from reliacore.io.networks import load_network
-from reliacore.io.numerals import HOURS, parse_probability
 from reliacore.network.model import Network
-
-_CHANCE = Parsed("value", parse_probability, or_column=True)
-_TIME = Parsed("hours", quantity({"": 1.0, **HOURS}), or_column=True)
 
 network_options = together(
     click.argument("file"),
@@ -20,22 +16,22 @@ network_options = together(
     list_option(
         "--sources", metavar="NODE...", help="Each terminal must be reached from one of these nodes."
     ),
-    click.option("--p", type=_CHANCE, help="Availability of every link (0.999 or 99.9%), or its column."),
-    click.option("--q", type=_CHANCE, help="Unavailability of every link, or its column."),
-    click.option("--mtbf", type=_TIME, help="Mean time that a link stays up (8760 or 1y), or its column."),
-    click.option("--mttr", type=_TIME, help="Mean time to repair a link (12 or 30min), or its column."),
+    click.option("--p", type=CHANCE, help="Availability of every link (0.999 or 99.9%), or its column."),
+    click.option("--q", type=CHANCE, help="Unavailability of every link, or its column."),
+    click.option("--mtbf", type=TIME, help="Mean time that a link stays up (8760 or 1y), or its column."),
+    click.option("--mttr", type=TIME, help="Mean time to repair a link (12 or 30min), or its column."),
     click.option(
         "--cuts-per-km-year",
         type=Parsed("rate", quantity({"": 1.0})),
         help="With an MTTR, gives links a probability from their length or coordinates.",
     ),
     click.option("--nodes", metavar="FILE", help="A table of nodes, with probabilities or coordinates."),
-    click.option("--node-p", type=_CHANCE, help="As --p, for nodes. By default they never fail."),
-    click.option("--node-q", type=_CHANCE, help="As --q, for nodes."),
-    click.option("--node-mtbf", type=_TIME, help="As --mtbf, for nodes."),
-    click.option("--node-mttr", type=_TIME, help="As --mttr, for nodes."),
+    click.option("--node-p", type=CHANCE, help="As --p, for nodes. By default they never fail."),
+    click.option("--node-q", type=CHANCE, help="As --q, for nodes."),
+    click.option("--node-mtbf", type=TIME, help="As --mtbf, for nodes."),
+    click.option("--node-mttr", type=TIME, help="As --mttr, for nodes."),
     click.option("--risk-groups", metavar="FILE", help="A table of shared-risk groups."),
-    click.option("--group-q", type=_CHANCE, help="As --q, for the risk groups that the file names."),
+    click.option("--group-q", type=CHANCE, help="As --q, for the risk groups that the file names."),
     click.option(
         "--directed/--undirected", default=None, help="Whether links go one way. Default: as in the file."
     ),

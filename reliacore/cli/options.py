@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from pathlib import PurePath
 from typing import Any, TypeVar
 
 import click
@@ -22,6 +23,8 @@ _BYTES = {
 }
 _SECONDS = {"": 1.0, "ms": 1e-3, **{unit: hours * 3600 for unit, hours in HOURS.items()}}
 _CONNECT_SECONDS = 10
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 class ListOption(click.Option):
@@ -71,6 +74,8 @@ def _whole(sizes: dict[str, int]) -> Callable[[str], int]:
 
 PROBABILITY = Parsed("probability", parse_probability)  # 0.999 or 99.9%, as an exact Decimal
 COUNT = Parsed("count", _whole({"": 1}))  # 1000000 or 1e6
+CHANCE = Parsed("value", parse_probability, or_column=True)  # the same as PROBABILITY, or a column
+TIME = Parsed("hours", quantity({"": 1.0, **HOURS}), or_column=True)  # 12, 30min, or a column
 
 
 def together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
@@ -125,6 +130,12 @@ table_options = together(
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp949. Default: detected."),
 )
+
+
+def check_suffix(flag: str, path: str | None, *suffixes: str) -> None:
+    """Refuse a name that promises another format than is written. ``""`` allows none, as for a pipe."""
+    if path is not None and PurePath(path).suffix.lower() not in suffixes:
+        raise InputError(f"{flag} must end in one of {', '.join(filter(None, suffixes))}, not {path!r}")
 
 
 def on_terminal() -> bool:

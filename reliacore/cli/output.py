@@ -10,7 +10,6 @@ from typing import Any
 import click
 import numpy as np
 
-from reliacore._core.result import Result
 from reliacore.io.text import printable
 
 
@@ -32,11 +31,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
         for index in range(len(header))
     ]
     _print_aligned([[_text(cell) for cell in row] for row in (header, *rows)], numeric, title)
-
-
-def print_result(result: Result, more: Iterable[tuple[str, object]] = (), title: str = "") -> None:
-    """Print a `Result`, and `more` fields in line with it."""
-    print_fields([*result._rows(), *more], title)
 
 
 def print_reading(reading: Mapping[str, Any]) -> None:

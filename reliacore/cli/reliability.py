@@ -70,7 +70,9 @@ def command(
     tuning = {name: value for name in _USED_BY if (value := reading.pop(name)) is not None}
     for name in tuning:
         if method not in _USED_BY[name]:
-            raise InputError(f"--{name.replace('_', '-')} needs --method {' or '.join(_USED_BY[name])}")
+            raise InputError(
+                f"--{name.replace('_', '-')} needs --method {wording.listed(_USED_BY[name], 'or')}"
+            )
     asked = open_network(**reading)
     network, terminals, sources, _ = asked
     clock = Clock(time_limit)
@@ -118,11 +120,16 @@ def answer_json(asked: NetworkInput, result: Result, outages: Any) -> dict[str, 
 def answer_fields(asked: NetworkInput, result: Result, outages: Any) -> list[tuple[str, object]]:
     """The same for a terminal."""
     percent = wording.percent_text(result.reliability, result.unreliability)
+    if result.unreliability > 0:
+        percent += f" ({wording.nines_text(result)} nines)"
     fields: list[tuple[str, object]] = [
         ("works while", wording.question_text(asked.terminals, asked.sources)),
-        ("availability", percent + f" ({wording.nines_text(result)} nines)" * (result.unreliability > 0)),
+        ("availability", percent),
         ("downtime", wording.downtime_text(result.unreliability)),
     ]
+    if result.kind != "exact":  # with no failure sampled, the lines above say 100% and no downtime
+        label = "95% interval" if result.kind == "estimate" else "bounds"
+        fields.append((label, wording.downtime_range_text(result)))
     if outages is not None:
         length = f", of {wording.amount(outages.mean_duration)} hours on average" * (outages.per_year > 0)
         fields.append(("outages", f"{wording.amount(outages.per_year)} a year{length}"))

@@ -53,12 +53,14 @@ def command(
     \b
     Examples:
       reliacore report links.xlsx -o report.html
-      reliacore report topohub:sndlib/germany50 --cuts-per-km-year 0.002 --mttr 12 --table links.csv
+      reliacore report topohub:sndlib/germany50 --cuts-per-km-year 0.002 --mttr 12 --table ranking.xlsx
     """
     files = [
         path for key in ("file", "nodes", "risk_groups") if (path := reading[key]) and os.path.isfile(path)
     ]
     check_outputs([output] if table is None else [output, table], files)
+    options.check_suffix("--output", output, "", ".html", ".htm")
+    options.check_suffix("--table", table, "", *options.TABLE_SUFFIXES)
     asked = open_network(**reading)
     used_seed = seed_or_random(seed)
     with options.executor_at(scheduler) as executor:
@@ -114,8 +116,11 @@ def _as_json(asked: NetworkInput, findings: Findings) -> dict[str, Any]:
 
 def _print_summary(asked: NetworkInput, findings: Findings, output: str) -> None:
     fields = answer_fields(asked, findings.result, findings.outages)
-    if not findings.disconnected:
-        fields.append(("single points of failure", f"{len(findings.single_points):,}"))
+    if findings.disconnected:
+        fields.append(("warning", "the terminals are not connected even when every part works"))
+    else:
+        least = "at least " if "single_points" in findings.missing else ""
+        fields.append(("single points of failure", f"{least}{len(findings.single_points):,}"))
     fields += [
         ("incomplete", f"{key.replace('_', ' ')}: {reason}") for key, reason in findings.missing.items()
     ]

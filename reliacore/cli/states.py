@@ -9,10 +9,13 @@ import numpy as np
 
 from reliacore import multistate
 from reliacore._core.errors import InputError
+from reliacore.cli.network_input import typed_nodes
 from reliacore.cli.options import (
     COUNT,
     PROBABILITY,
+    TABLE_SUFFIXES,
     Parsed,
+    check_suffix,
     json_option,
     limit_options,
     list_option,
@@ -20,7 +23,7 @@ from reliacore.cli.options import (
     quantity,
     table_options,
 )
-from reliacore.cli.output import print_fields, print_json, print_reading, print_result, print_table
+from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.io.disk import check_outputs
 from reliacore.io.table import write_table
 from reliacore.io.units import UnitTable, read_units
@@ -43,7 +46,7 @@ _JOBS = {
 }
 
 
-@click.command()
+@click.command("states", short_help="Likely states and flows of a multi-state system.")
 @click.argument("file")
 @click.option("--count", type=COUNT, metavar="N", help=f"Most states to take. A list has {_DEFAULT_COUNT}.")
 @click.option("--coverage", type=PROBABILITY, help="List states until they cover this probability.")
@@ -90,6 +93,7 @@ def command(
         if value is not None and value is not False and value != ()
     }
     _check_job(given)
+    check_suffix("--output", options["output"], "", *TABLE_SUFFIXES)
     check_outputs([options["output"]] if "output" in given else [], [file])
     units = read_units(file, columns=columns, encoding=encoding, sheet=sheet)
     job = _bound_measure if "measure" in given else _carry_demand if "demand" in given else _list_states
@@ -160,7 +164,10 @@ def _print_states(table: UnitTable, states: multistate.States) -> None:
     rows = zip(states.probabilities, np.cumsum(states.probabilities), strict=True)
     print_table(
         ["rank", "probability", "coverage", "modes that differ from the first state"],
-        ([state + 1, chance, covered, describe(state)] for state, (chance, covered) in enumerate(rows)),
+        (
+            [state + 1, chance, _figure(covered), describe(state)]
+            for state, (chance, covered) in enumerate(rows)
+        ),
         "Most probable states",
     )
 
@@ -169,7 +176,7 @@ def _carry_demand(table: UnitTable, given: Options, show: bool) -> dict[str, Any
     keywords = _keywords(given, "source", "sink", "demand", "directed", "rel_error")
     result = multistate.flow_reliability(table.links("capacity"), **keywords)
     if show:
-        print_result(result)
+        print_fields(result._rows())
     return result.to_dict()
 
 
@@ -193,9 +200,9 @@ def _bound_measure(table: UnitTable, given: Options, show: bool) -> dict[str, An
 def _measure(table: UnitTable, given: Options) -> multistate.Measure:
     name, directed = given["measure"], given.get("directed", False)
     if name == "connectivity":
-        return multistate.connectivity(
-            table.up_or_down(directed), given.get("terminals"), sources=given.get("source")
-        )
+        network = table.up_or_down(directed)
+        terminals = typed_nodes(network, given.get("terminals", ()))
+        return multistate.connectivity(network, terminals, sources=given.get("source"))
     ends = given["source"], given["sink"]
     if name == "delay":
         timeout = given.get("timeout")

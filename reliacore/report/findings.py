@@ -52,7 +52,8 @@ class Findings:
         """The links whose improvement would help, the most helpful first. Ties keep the file's order."""
         if self.criticality is None:
             return []
-        order = np.argsort(-self.criticality.astype(np.float32), kind="stable")
+        digits, exponents = np.frexp(self.criticality)  # rounding noise must not break a tie
+        order = np.argsort(-np.ldexp(digits.astype(np.float32).astype(float), exponents), kind="stable")
         return [link for link in order.tolist() if self.criticality[link] > 0]
 
     def link_gain(self, link: int) -> Gain:

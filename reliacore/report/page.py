@@ -70,7 +70,7 @@ def _summary(findings: Findings) -> Html:
             wording.percent_text(result.reliability, result.unreliability),
             f"{wording.nines_text(result)} nines"
             if result.unreliability
-            else "no failure is possible" * (result.kind == "exact"),
+            else "no failure is possible" * (result.kind == "exact" and not result.note),
         ),
         _card("Downtime", amount(minutes), "minutes a year" + f" ({other})" * bool(other)),
     ]
@@ -80,12 +80,12 @@ def _summary(findings: Findings) -> Html:
     if result.kind == "exact":
         cards.append(_card("This result is", "exact", f"unavailability {result.unreliability:.10g}"))
     else:
-        low, high = (amount(end * MINUTES_PER_YEAR) for end in result.interval)
-        word, interval = (
-            ("estimated", "95% interval") if result.kind == "estimate" else ("bounded", "guaranteed")
+        cards.append(
+            _card("This result is", "estimated", f"95% interval: {wording.downtime_range_text(result)}")
         )
-        cards.append(_card("This result is", word, f"{interval}: {low} to {high} minutes a year"))
     warnings = [] if result.converged else [f"A limit ended the work early. {result.note}"]
+    if result.kind == "exact" and result.note:
+        warnings.append(result.note)
     if findings.disconnected:
         warnings.append(
             "The terminals are not connected even when every part works, so there is nothing to rank. "
@@ -183,7 +183,7 @@ def _improvements(findings: Findings) -> list[Html]:
             more = table(("Rank", "Link", *columns), others, (1,))
             parts.append(tag("details", tag("summary", f"The next {len(others)}"), more))
     else:
-        parts.append(tag("p", "No better link was found to raise the availability."))
+        parts.append(tag("p", "No link was found whose improvement would raise the availability."))
     if findings.other_gains:
         parts.append(tag("h3", "Nodes and risk groups"))
         parts += _folded(("Rank", "Part", *columns), _gain_rows(findings.other_gains), (1,))

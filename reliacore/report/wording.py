@@ -20,9 +20,8 @@ def nines(result: Result) -> float:
 
 
 def nines_text(result: Result) -> str:
-    """The nines, rounded down so that 99.8999% does not pass for three."""
-    count = nines(result)
-    return "no limit" if math.isinf(count) else f"{math.floor(count * 100 + 1e-9) / 100:.2f}"
+    """The nines, rounded down so that 99.8999% does not pass for three. Q must be above 0."""
+    return f"{math.floor(nines(result) * 100 + 1e-9) / 100:.2f}"
 
 
 def percent_text(works: float, fails: float) -> str:
@@ -47,6 +46,12 @@ def downtime_text(unreliability: float) -> str:
     return f"{amount(minutes)} minutes a year" + (f" ({other})" if (other := other_unit(minutes)) else "")
 
 
+def downtime_range_text(result: Result) -> str:
+    """The interval of a result, in minutes a year."""
+    low, high = (amount(end * MINUTES_PER_YEAR) for end in result.interval)
+    return f"{low} to {high} minutes a year"
+
+
 def other_unit(minutes: float) -> str:
     """The same time in days, hours or seconds, or nothing where minutes read best."""
     if minutes >= 120:
@@ -56,12 +61,14 @@ def other_unit(minutes: float) -> str:
 
 def question_text(terminals: Sequence[Hashable] | None, sources: Sequence[Hashable] | None) -> str:
     """What it means for the system to work."""
+    if sources is None and terminals is not None and len(terminals) == 1:
+        return f"{terminals[0]} itself works"
     if sources is None:
-        return f"{'all nodes' if terminals is None else _listed(terminals, 'and')} stay connected"
+        return f"{'all nodes' if terminals is None else listed(terminals, 'and')} stay connected"
     if terminals is None:
-        return f"every node is reached from {_listed(sources, 'or')}"
+        return f"every node is reached from {listed(sources, 'or')}"
     verb = "is" if len(terminals) == 1 else "are"
-    return f"{_listed(terminals, 'and')} {verb} reached from {_listed(sources, 'or')}"
+    return f"{listed(terminals, 'and')} {verb} reached from {listed(sources, 'or')}"
 
 
 def link_text(network: Network, link: int) -> str:
@@ -84,7 +91,8 @@ def cut_texts(network: Network, cut: Cut) -> list[str]:
     ]
 
 
-def _listed(nodes: Sequence[Hashable], word: str) -> str:
+def listed(nodes: Sequence[Hashable], word: str) -> str:
+    """``a, b and c``, with `word` before the last. A long list ends in a count."""
     names = list(map(str, nodes))
     if len(names) > _MOST_NAMES:
         names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1:,} more"]

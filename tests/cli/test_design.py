@@ -84,3 +84,9 @@ def test_scheduler_gives_the_same_design():
     with local_client(processes=False) as client:
         remote = run(*arguments, "--scheduler", client.scheduler.address)
     assert remote["links"] == run(*arguments)["links"]
+
+
+def test_a_matrix_that_lacks_an_existing_node(tmp_path):
+    (tmp_path / "part.csv").write_text("node,1,2,3\n1,,5,6\n2,,,7\n3,,,\n")
+    text = run("design", "part.csv", "--existing", "line.csv", "--p", "0.9", "--max-links", "1", status=2)
+    assert "the matrix has no row for '4'" in text

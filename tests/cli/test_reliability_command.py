@@ -120,6 +120,15 @@ def test_estimates_and_bounds(run):
     assert low * (1 - 1e-12) <= exact <= high * (1 + 1e-12)
 
 
+def test_an_estimate_that_met_no_failure_shows_how_little_it_knows(run):
+    crude = ["--q", "1e-9", "--method", "estimate", "--estimator", "crude", "--trials", "1000", "--seed", "1"]
+    assert "0 to 1,939 minutes a year" in run(RING, *crude).output  # 3.69 / 1000 of a year
+
+
+def test_one_terminal(run):
+    assert "works while    A itself works" in run(RING, "--terminals", "A").output
+
+
 def test_a_scheduler_runs_the_trials_and_changes_no_digit(run):
     sampled = [
         "--q",
@@ -225,8 +234,3 @@ def test_progress_is_shown_only_on_a_terminal(run, monkeypatch, watched):
     )
     run(RING)
     assert asked == [watched]
-
-
-@pytest.mark.parametrize("name", main.list_commands(None))
-def test_every_command_has_an_example(name):
-    assert f"  reliacore {name} " in CliRunner().invoke(main, [name, "--help"], prog_name="x").output

@@ -108,3 +108,16 @@ def test_the_list_never_replaces_its_input():
 def test_links_with_times_up_and_down():
     Path("timed.csv").write_text("from,to,capacity_gbps,MTBF (days),MTTR (h)\ns,t,10,1,8\ns,t,2.5,1,24\n")
     assert answer("timed.csv --source s --sink t --demand 12.5")["reliability"] == 0.75 * 0.5
+
+
+def test_a_list_is_not_saved_under_the_name_of_another_format():
+    assert "must end in one of .csv, .tsv, .xlsx" in run("units.csv -o states.json", status=2)
+
+
+def test_the_coverage_keeps_its_nines():
+    Path("pump.csv").write_text("unit,up,down\npump,0.999999999,1e-9\n")
+    assert "0.999999999  pump=up" in run("pump.csv")
+
+
+def test_terminals_may_be_set_apart_by_commas():
+    assert answer("delays.csv --measure connectivity --terminals s,t")["lower"] == pytest.approx(0.875)

@@ -102,6 +102,7 @@ def test_a_section_that_hits_a_limit_says_so(report, monkeypatch):
     assert set(found["incomplete"]) == {"single_points", "cuts", "importance"}
     for key in ("single-points", "cuts", "improve"):
         assert page[key].endswith("This section is incomplete: out of time")
+    assert "single points of failure  at least 0" in CliRunner().invoke(main, ["report", "links.csv"]).output
 
 
 @pytest.mark.parametrize(
@@ -117,16 +118,29 @@ def test_extreme_networks(report, text, p, words):
     assert words in report(text, "--p", p)[1]["summary"]
 
 
+def test_an_unavailability_that_underflows_is_not_called_impossible(report):
+    summary = report("a b\na b\n", "--q", "1e-200")[1]["summary"]
+    assert "positive but below 1e-300" in summary
+    assert "no failure is possible" not in summary
+
+
+def test_tiny_shares_are_ranked_too(report):
+    found = report("from,to,q\na,b,1e-70\nb,c,1e-60\nc,d,0.1\n")[0]
+    assert [link["link"] for link in found["links_to_improve"]] == [2, 1, 0]
+
+
 def test_the_ranking_is_saved_without_formulas(report):
     report(LINKS, "--table", "ranking.csv")
     lines = Path("ranking.csv").read_text().splitlines()
     assert (len(lines), lines[1][:10]) == (5, "3,'=spur,C")
 
 
-@pytest.mark.parametrize("output", ["links.csv", "no/such/folder.html", "."])
+@pytest.mark.parametrize(
+    "output", ["-o links.csv", "-o no/such/folder.html", "-o .", "-o page.pdf", "--table ranking.json"]
+)
 def test_outputs_are_checked_before_the_work(report, output):
     report(LINKS)
-    assert CliRunner().invoke(main, ["report", "links.csv", "-o", output]).exit_code == 2
+    assert CliRunner().invoke(main, ["report", "links.csv", *output.split()]).exit_code == 2
     assert Path("links.csv").read_text() == LINKS
 
 
@@ -134,6 +148,8 @@ def test_the_terminal_shows_a_summary(report):
     report(LINKS)
     output = CliRunner().invoke(main, ["report", "links.csv"]).output
     assert re.search(r"single points of failure +1\nreport +report\.html", output)
+    report("a b 0.9\nc d 0.9\n")
+    assert "not connected even when" in CliRunner().invoke(main, ["report", "links.csv"]).output
 
 
 @pytest.mark.parametrize(
