@@ -67,7 +67,7 @@ cdef class BlockedFront:
     cdef Budget budget
     cdef Buffer[double] matrix  # jump probabilities are stored negated, as a triangular solve wants them
     cdef Buffer[int] row_scales
-    cdef count_t size
+    cdef count_t size  # 0 until the first front
 
     def __init__(self, Budget budget):
         self.budget = budget
@@ -75,6 +75,9 @@ cdef class BlockedFront:
     cdef bint eliminate(self, Wide* front, int size, int pivots) except -1 nogil:
         """Return False, with the front's values unchanged, if anything might have underflowed."""
         cdef int row, first = 0, last
+        if not self.size:
+            with gil:
+                claim_for_scipy()
         self.size = size
         self.matrix.resize(&self.budget.ledger, self.size * size)
         self.row_scales.resize(&self.budget.ledger, size)

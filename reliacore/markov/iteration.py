@@ -10,6 +10,7 @@ from reliacore._core.budget import Budget
 from reliacore.markov._iteration import Level, Proof, Sweeps
 from reliacore.markov.graph import Matrix
 from reliacore.markov.weights import Effort, Weights
+from reliacore.markov.workspace import claim_for_numpy
 
 # How much one step still changes the weights, relative to each other. These limits only say when
 # to try a proof.
@@ -118,6 +119,7 @@ def _has_settled(change: float, last_change: float) -> bool:
 
 def _extrapolated(iterates: Floats) -> Floats:
     """Reduced-rank extrapolation: the mix of the iterates whose steps most nearly cancel."""
+    claim_for_numpy()
     steps = np.diff(iterates, axis=0)
     products = steps @ steps.T
     last: Floats = iterates[-1]

@@ -11,7 +11,6 @@ import numpy as np
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore.markov.graph import Matrix, size_of
-from reliacore.markov.poisson import poisson_weights
 
 SHORTEST = 2000.0  # steps. From here on, no path that matters has more than twice the mean number.
 
@@ -40,10 +39,12 @@ def distributions(step: Matrix, start: Floats, horizons: Floats, discrete: bool,
         ticks, remainders = np.divmod(horizons, _TICK)
         terms = _terms_needed(float(ticks.max()))
         power = _one_tick(step, terms, budget)
-        iterates = [_LIFT * start]
-        for _ in range(terms):
-            iterates.append(np.asarray(step.T @ iterates[-1]))
-        rows = np.array([poisson_weights(mean)[: terms + 1] for mean in remainders]) @ np.array(iterates)
+        iterate, weights = _LIFT * start, np.exp(-remainders)
+        rows = np.outer(weights, iterate)
+        for term in range(1, terms + 1):
+            budget.check()
+            iterate, weights = np.asarray(step.T @ iterate), weights * remainders / term
+            rows += np.outer(weights, iterate)
     while True:
         ticks, odd = np.divmod(ticks, 2)
         rows[odd > 0] = _product(rows[odd > 0], power, budget)

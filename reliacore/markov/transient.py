@@ -14,6 +14,7 @@ from reliacore.markov.balance import Solver
 from reliacore.markov.graph import Mask, Matrix
 from reliacore.markov.poisson import poisson_range, poisson_weights
 from reliacore.markov.settling import TOLERANCE, Settling, Tail
+from reliacore.markov.workspace import claim_for_numpy
 
 _TRUNCATION = 1e-14  # the Poisson weight that may be left out, relative to the smaller answer
 _HEADROOM = 1.02  # above the largest exit rate, so that staying put is never a difference of near equals
@@ -34,7 +35,7 @@ def masses_at(
     kept = graph.reachable(rates, start)
     rates, start, up = graph.among(rates, kept), start[kept], up[kept]
     if not rates.nnz or up.all() or not up.any():
-        return np.tile([start[up].sum(), start[~up].sum()], (len(times), 1))
+        return np.tile(np.minimum([start[up].sum(), start[~up].sum()], 1.0), (len(times), 1))
     discrete = stays is not None
     if stays is None:
         exits = graph.exit_rates(rates)
@@ -46,6 +47,7 @@ def masses_at(
         jumps, stays, pace = rates, stays[kept], 1.0
     if float(times.max(initial=0)) * pace > _LONGEST:
         raise InputError(f"times: {times.max():g} times the largest rate is above {_LONGEST:g}")
+    claim_for_numpy()
     horizons, positions = np.unique(times * pace, return_inverse=True)
     step = graph.by_rows(jumps + graph.from_rows(np.array(stays), np.arange(len(up)), np.arange(len(up) + 1)))
     settling = Settling(jumps, start, up, replace(solver, tol=TOLERANCE))
@@ -81,7 +83,7 @@ def _masses(
     else:
         most_steps = _MOST_WAITING / step_cost
     series = _Series(step, start, up, discrete, budget)
-    masses = series.masses(walked, int(min(most_steps, _MOST_STEPS)), settling)
+    masses = np.array(series.masses(walked, int(min(most_steps, _MOST_STEPS)), settling)).reshape(-1, 2)
     if len(masses) < len(horizons):
         if not can_square:
             raise ConvergenceError(
@@ -89,8 +91,8 @@ def _masses(
                 f"{size:,} states it is too large to square. Ask for earlier times, or for the long run"
             )
         rows = squaring.distributions(step, start, horizons[len(masses) :], discrete, budget)
-        masses += list(rows @ np.column_stack([up, ~up]))
-    return np.array(masses).reshape(-1, 2)
+        return np.concatenate([masses, rows @ np.column_stack([up, ~up])])
+    return masses
 
 
 class _Series:

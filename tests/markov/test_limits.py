@@ -1,11 +1,20 @@
 """Every long kernel obeys Ctrl-C and both limits, and leaves the chain usable."""
 
+from collections import deque
+from functools import partial
+
 import numpy as np
 import pytest
 
 from reliacore import LimitError, markov
+from reliacore._core.budget import Budget
+from reliacore.markov import graph
+from reliacore.markov._elimination import Plan, eliminate
+from reliacore.markov._iteration import Level, Proof
 from tests.interrupts import assert_interruptible
 from tests.markov import models
+from tests.markov.capped import assert_clean_outcomes
+from tests.test_faults import measures_memory
 
 
 @pytest.fixture(scope="module")
@@ -35,3 +44,25 @@ def test_limits(calls, name):
     with pytest.raises(LimitError, match="memory"):
         calls[name](memory_limit=100_000)
     models.assert_close(markov.availability(markov.nf_chain(1, 1, 1, 1), "up").availability, 3 / 7)
+
+
+@pytest.mark.parametrize("kernel", ["blocked elimination", "cycle", "proof"])
+def test_later_stages_stop_too(kernel):
+    """The calls above end before these begin. One poll serves Ctrl-C and the time limit."""
+    rates = markov.Chain(models.grid(130 if kernel == "proof" else 6, 2)[0]).rates
+    budget = Budget()
+    order = graph.layers(rates, 0)[0]
+    level = Level(len(order), budget)
+    level.load(graph.by_rows(rates.T), order)
+    step = {
+        "blocked elimination": partial(eliminate, Plan(len(order), budget), rates, rates),
+        "cycle": level.cycle,
+        "proof": partial(Proof, level),
+    }[kernel]
+    # Repeated from C, the kernel's own poll is the only place where the signal can be noticed.
+    assert_interruptible(lambda: deque(iter(step, "never"), 0), after=0.01)
+
+
+@measures_memory
+def test_a_failed_allocation_is_a_clean_error():
+    assert_clean_outcomes("tests.markov.capped")
