@@ -61,6 +61,8 @@ class Chain:
     ) -> None:
         names = None if states is None else _distinct(states)
         if checks.is_matrix(transitions):
+            if isinstance(states, set | frozenset):
+                raise InputError("states must name the rows of the matrix in order, and a set has no order")
             rates, diagonal = checks.from_matrix(transitions)
             if names is not None and len(names) != size_of(rates):
                 raise InputError(f"states has {len(names)} names, but the matrix has {size_of(rates)} rows")
@@ -184,6 +186,8 @@ class Chain:
             raise InputError(f"{role}: {chosen!r} is neither a label nor a state of the chain{hint}")
         if self._find(chosen) is not None:
             chosen = [chosen]
+        elif isinstance(chosen, Mapping):  # {"up": True, "down": False} would choose both
+            raise InputError(f"{role}: give a list of states, a mask or a function, not a mapping")
         elif callable(chosen):
             return np.fromiter((bool(chosen(state)) for state in self._states), bool, size)
         elif not (isinstance(chosen, np.ndarray) and chosen.dtype == bool):
@@ -227,7 +231,7 @@ class Chain:
                     f"initial: {share!r} for {self._describe(position)} is no probability"
                 ) from None
         if abs(start.sum() - 1) > 1e-9:
-            raise InputError("initial: the probabilities must sum to 1")
+            raise InputError(f"initial: the probabilities must sum to 1, not to {start.sum():.12g}")
         return start / float(start.sum())
 
     def _is_vector(self, initial: Any) -> bool:

@@ -1,6 +1,7 @@
 """The questions that can be asked of a chain."""
 
 import math
+import sys
 from collections.abc import Hashable
 from typing import Any
 
@@ -216,8 +217,13 @@ def mean_time_to_failure(
 def long_run_availability(chain: Chain, up: Mask, probabilities: Floats) -> Availability:
     """The long-run measures that follow from stationary probabilities."""
     shares = min(float(probabilities[up].sum()), 1.0), min(float(probabilities[~up].sum()), 1.0)
-    frequency = float((probabilities * graph.rates_into(chain._rates, ~up))[up].sum())
+    failure_rates = graph.rates_into(chain._rates, ~up) * up
+    frequency = float((probabilities * failure_rates).sum())
     spells = [share / frequency if frequency else math.inf if share else 0.0 for share in shares]
+    if min(*shares, frequency) < sys.float_info.min:  # either failures end, or their digits have underflowed
+        classes = graph.closed_classes(chain._rates)
+        if failure_rates[np.isin(classes, classes[probabilities > 0])].any():
+            spells[shares.index(min(shares))] = math.nan
     return Availability(*shares, None, frequency, *spells)
 
 
@@ -248,6 +254,8 @@ def _start_of_life(chain: Chain, up: Mask, initial: Any) -> Floats:
 
 def _checked_times(chain: Chain, times: Any) -> Floats:
     try:
+        if np.asarray(times).dtype.kind in "cmM":  # the cast would drop an imaginary part, or a unit of time
+            raise TypeError
         moments = np.array(times, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"times must be a number or an array of numbers, not {times!r}") from None

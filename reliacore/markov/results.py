@@ -12,7 +12,7 @@ from reliacore._core.arrays import Floats
 @dataclass(frozen=True, eq=False)
 class _Answer:
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain values that ``json.dumps`` accepts. Infinity becomes None."""
+        """Return the fields as plain values that ``json.dumps`` accepts. Infinity and NaN become None."""
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
 
 
@@ -56,7 +56,8 @@ class Availability(_Answer):
         None for the long run.
     failure_frequency, mean_up_time, mean_down_time
         For the long run only: failures per unit of time, and the mean length of a spell up and of a
-        spell down. Without failures, a mean is infinite, or 0 where there is no such spell.
+        spell down. Without failures, a mean is infinite, or 0 where there is no such spell. The
+        mean of spells too rare for a double, below about 1e-308, is NaN.
     """
 
     availability: Any
@@ -85,4 +86,4 @@ class Reliability(_Answer):
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist()
-    return None if value == math.inf else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -34,6 +34,33 @@ def test_a_system_that_stops_failing_has_one_endless_spell():
     assert (result.failure_frequency, result.mean_up_time, result.mean_down_time) == (0, 0, math.inf)
 
 
+def test_spells_too_rare_for_a_double_have_no_mean():
+    chain = markov.Chain(models.line(np.full(120, 1e-3), np.ones(120))[0])
+    assert_close(markov.availability(chain, range(99)).mean_down_time, 1 / 0.999)
+    result = markov.availability(chain, range(120))
+    assert (result.mean_up_time, result.to_dict()["mean_down_time"]) == (math.inf, None)
+    assert math.isnan(result.mean_down_time)
+    assert math.isnan(markov.availability(chain, [120]).mean_up_time)
+
+
+def test_a_class_that_is_never_reached_has_no_spells():
+    chain = markov.Chain([("a", "down", 1), ("down", "a", 1), ("safe", "safe", 0)])
+    assert markov.availability(chain, ["a", "safe"], initial="safe").mean_down_time == 0
+
+
+def test_rounding_in_the_start_gives_no_probability_above_1():
+    start = [0.1, 0.1, 0.1, 0.1, 0.3, 0.2, 0.1]
+    assert markov.availability(markov.Chain(np.ones((7, 7))), range(7), 1, start).availability == 1
+
+
+def test_many_late_times_are_solved_together():
+    times = np.linspace(5000, 6000, 50_000)
+    result = markov.reliability(
+        markov.Chain([(0, 1, 1e-3), (0, 2, 1), (2, 0, 1), (2, 1, 1e-3)]), [0, 2], times
+    )
+    assert_close(result.reliability, np.exp(-1e-3 * times))
+
+
 @pytest.mark.parametrize("decades", [1, 15, 40])
 def test_mean_time_to_failure_matches_fractions(decades):
     rng = np.random.default_rng(decades)
@@ -155,7 +182,14 @@ def test_results_take_the_shape_of_times():
 
 @pytest.mark.parametrize(
     ("times", "message"),
-    [([1, -1], r"times\[1\]"), (math.nan, "finite"), (math.inf, "finite"), ("soon", "a number")],
+    [
+        ([1, -1], r"times\[1\]"),
+        (math.nan, "finite"),
+        (math.inf, "finite"),
+        ("soon", "a number"),
+        (np.timedelta64(1, "D"), "a number"),
+        (np.array([1j]), "a number"),
+    ],
 )
 def test_refused_times(times, message):
     with pytest.raises(InputError, match=message):
