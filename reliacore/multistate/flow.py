@@ -71,14 +71,21 @@ def flow_reliability(
     """
     with Budget(time_limit, memory_limit, progress) as budget:
         goal = 0.0 if rel_error is None else positive_number("rel_error", rel_error)
-        network, needed = with_integer_demand(checked_links(links, source, sink, directed), demand)
-        if needed == 0:
-            return exact_result(1.0, 0.0, _METHOD, budget.elapsed)
+        limit = ""
         try:
+            network = checked_links(links, source, sink, directed, budget=budget)
+            network, needed = with_integer_demand(network, demand, budget)
+            if needed == 0:
+                return exact_result(1.0, 0.0, _METHOD, budget.elapsed)
             boxes = Decomposition(reduced(network, needed, budget), needed, budget)
+        except MemoryError:  # answered below, once its traceback has let go of the memory
+            limit = "the memory limit"
         except LimitError:
-            budget.out_of_time()  # raises any error that came from the progress callback
-            note = "the time limit was reached after 0 boxes"
+            if not budget.out_of_time():  # which raises any error that came from the progress callback
+                raise
+            limit = "the time limit"
+        if limit:
+            note = f"{limit} was reached after 0 boxes"
             return Result(0.5, 0.5, "bounds", (0.0, 1.0), _METHOD, budget.elapsed, converged=False, note=note)
         margin = rounding_margin(sum(len(link.levels) for link in network.links))
         limit = limit_reached(lambda: _decide(boxes, goal, margin, budget), budget)

@@ -1,9 +1,22 @@
-"""What the two bounding methods share: ending at a limit, and allowing for rounding."""
+"""Ending at a limit, and allowing for rounding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
+
+_Item = TypeVar("_Item")
+
+_ITEMS_PER_CHECK = 1000
+
+
+def paced(items: Iterable[_Item], budget: Budget | None) -> Iterator[_Item]:
+    """Yield `items`, and raise `LimitError` if time ends. A short list is always finished."""
+    for count, item in enumerate(items, start=1):
+        if budget is not None and count % _ITEMS_PER_CHECK == 0:
+            budget.check()
+        yield item
 
 
 def limit_reached(work: Callable[[], object], budget: Budget) -> str:

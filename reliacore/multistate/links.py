@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
+from reliacore.multistate.limits import paced
 from reliacore.multistate.units import checked_row, is_sequence, real_number
 from reliacore.network.names import node_number
 
@@ -36,7 +38,12 @@ class LevelNetwork(NamedTuple):
 
 
 def checked_links(
-    links: Links, source: Hashable, sink: Hashable, directed: bool, quantity: str = "capacity"
+    links: Links,
+    source: Hashable,
+    sink: Hashable,
+    directed: bool,
+    quantity: str = "capacity",
+    budget: Budget | None = None,
 ) -> LevelNetwork:
     """Number the nodes, and keep each link's levels in the caller's order."""
     form = f"(u, v, {{{quantity}: probability, ...}})"
@@ -46,23 +53,28 @@ def checked_links(
         raise InputError(f"directed must be True or False, not {directed!r}")
     index: dict[Hashable, int] = {}
     checked = []
-    for number, link in enumerate(links):
+    for number, link in enumerate(paced(links, budget)):
         parts: tuple[Any, ...] = tuple(link) if is_sequence(link) else ()
         if len(parts) != 3 or not isinstance(parts[2], Mapping):
             raise InputError(f"link {number} must be {form}, not {link!r}")
-        tail, head, levels = parts
-        try:
-            checked.append(_checked_link(index, tail, head, levels, quantity))
-        except InputError as error:
-            raise InputError(
-                f"link {number} ({tail!r} {'->' if directed else '-'} {head!r}){error}"
-            ) from None
+        checked.append(_named_link(index, number, parts, directed, quantity))
     if not checked:
         raise InputError("links is empty")
     ends = node_number(index, source, "source"), node_number(index, sink, "sink")
     if ends[0] == ends[1]:
         raise InputError(f"the source and the sink are both {source!r}")
     return LevelNetwork(len(index), bool(directed), *ends, checked)
+
+
+def _named_link(
+    index: dict[Hashable, int], number: int, parts: tuple[Any, ...], directed: bool, quantity: str
+) -> LevelLink:
+    """Keep this short: out of memory, CPython can loop for ever in a handler late in a long function."""
+    tail, head, levels = parts
+    try:
+        return _checked_link(index, tail, head, levels, quantity)
+    except InputError as error:
+        raise InputError(f"link {number} ({tail!r} {'->' if directed else '-'} {head!r}){error}") from None
 
 
 def _checked_link(
@@ -95,36 +107,46 @@ def checked_amount(name: str, value: Any) -> Amount:
     return int(number) if number.is_integer() and number <= 2**53 else number
 
 
-def in_integers(network: LevelNetwork, ceiling: Amount) -> tuple[LevelNetwork, int, Fraction]:
+def in_integers(
+    network: LevelNetwork, ceiling: Amount, budget: Budget | None = None
+) -> tuple[LevelNetwork, int, Fraction]:
     """Cap the capacities at `ceiling` and scale them to integers.
 
     Return the network, the scaled ceiling and the scale. Floats count as their shortest decimals.
     Where no exact scale is small enough, capacities are rounded up, by under 2**-61 of the ceiling.
     """
-    distinct = {level for link in network.links for level in link.levels}
+    distinct = {level for link in paced(network.links, budget) for level in link.levels}
     amounts = {ceiling, *(min(level, ceiling) for level in distinct)}
-    exact = {amount: Fraction(repr(amount) if type(amount) is float else amount) for amount in amounts}
+    exact = {
+        amount: Fraction(repr(amount) if type(amount) is float else amount)
+        for amount in paced(amounts, budget)
+    }
     scale = Fraction(
         math.lcm(*(amount.denominator for amount in exact.values())),
         math.gcd(*(amount.numerator for amount in exact.values())) or 1,
     )
     if exact[ceiling] * scale > LARGEST_INTEGER:
         scale = LARGEST_INTEGER / exact[ceiling]
-    scaled = {amount: min(math.ceil(value * scale), LARGEST_INTEGER) for amount, value in exact.items()}
+    scaled = {
+        amount: min(math.ceil(value * scale), LARGEST_INTEGER)
+        for amount, value in paced(exact.items(), budget)
+    }
     scaled |= {level: scaled[ceiling] for level in distinct if level > ceiling}
     links = [
         LevelLink(tail, head, [scaled[level] for level in levels], chances)
-        for tail, head, levels, chances in network.links
+        for tail, head, levels, chances in paced(network.links, budget)
     ]
     return network._replace(links=links), scaled[ceiling], scale
 
 
-def with_integer_demand(network: LevelNetwork, demand: Any) -> tuple[LevelNetwork, int]:
+def with_integer_demand(
+    network: LevelNetwork, demand: Any, budget: Budget | None = None
+) -> tuple[LevelNetwork, int]:
     """Return the network in integers, and the least integer flow that meets `demand`."""
     amount = checked_amount("demand", demand)
     if amount == math.inf:
         raise InputError("demand must be finite")
-    scaled, needed, scale = in_integers(network, amount)
+    scaled, needed, scale = in_integers(network, amount, budget)
     below = [level for link in network.links for level in link.levels if level < amount]
     if float in map(type, [amount, *below]):
         return scaled, needed - (needed >> _ROUNDING_BITS)

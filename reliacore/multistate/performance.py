@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from reliacore._core.arguments import whole_number
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
-from reliacore._core.errors import InputError
+from reliacore._core.errors import InputError, LimitError
 from reliacore._core.progress import ProgressOption
 from reliacore.multistate._measures import Tally
 from reliacore.multistate._states import Generator, expand_modes
@@ -84,8 +84,8 @@ def expected_performance(
         A compiled `Measure`, or a function from an int64 array of modes, of shape (states, units),
         to one number per state. Whatever the function raises reaches the caller.
     worst, best
-        The range of the measure: 0 and 1 for a function, or a compiled measure's own. Where less
-        is better, `worst` is the larger.
+        The range of the measure: 0 and 1 for a function, or a compiled measure's own, which
+        may only be widened. Where less is better, `worst` is the larger.
     tolerance
         Stop when the bounds are this close. With 0, evaluate every state.
     count, time_limit, memory_limit
@@ -113,12 +113,17 @@ def expected_performance(
     (1.25, 1.25)
     """
     with Budget(time_limit, memory_limit, progress) as budget:
-        rows = _rows_for(measure, probabilities)
         worst, best = _checked_range(measure, worst, best)
         most = sys.maxsize if count is None else min(whole_number("count", count), sys.maxsize)
-        margin = rounding_margin(len(rows))
+        try:
+            ranking = rank_units(_rows_for(measure, probabilities, budget), budget)
+        except LimitError:
+            if not budget.out_of_time():  # which raises any error that came from the progress callback
+                raise
+            return _whole_range(worst, best, budget.elapsed)
+        margin = rounding_margin(len(ranking.first_modes))
         goal = _uncovered_goal(tolerance, worst, best, margin)
-        generator = Generator(rank_units(rows), "algebraic", budget, uncovered=goal)
+        generator = Generator(ranking, "algebraic", budget, uncovered=goal)
         tally = Tally(generator, worst, best)
         try:
             if isinstance(measure, Measure):
@@ -135,14 +140,14 @@ def expected_performance(
     raise own_error
 
 
-def _rows_for(measure: Any, probabilities: Units) -> list[list[float]]:
+def _rows_for(measure: Any, probabilities: Units, budget: Budget) -> list[list[float]]:
     if not callable(measure):
         raise InputError(f"measure must be a function of an array of modes, or a Measure, not {measure!r}")
     if not isinstance(measure, Measure):
-        return checked_units(probabilities)
+        return checked_units(probabilities, budget)
     if probabilities is measure.probabilities:
         return [list(row) for row in measure.probabilities]
-    rows = checked_units(probabilities)
+    rows = checked_units(probabilities, budget)
     if len(rows) != len(measure.probabilities):
         raise InputError(
             f"probabilities has {len(rows)} units, but the measure has {len(measure.probabilities)}"
@@ -160,6 +165,11 @@ def _checked_range(measure: Any, worst: Any, best: Any) -> tuple[float, float]:
         ends.append(default if value is None else real_number(value))
         if not abs(ends[-1]) < sys.float_info.max / 4:
             raise InputError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(measure, Measure) and not min(ends) <= min(defaults) <= max(defaults) <= max(ends):
+        raise InputError(  # the states that show it may be too rare to be evaluated
+            f"the measure goes from {measure.worst!r} to {measure.best!r}, which is not between "
+            f"worst={ends[0]!r} and best={ends[1]!r}, so the bounds would be false. Leave both out"
+        )
     return ends[0], ends[1]
 
 
@@ -209,6 +219,12 @@ def _checked_values(returned: Any, count: int) -> Floats:
         f"the measure gets an array of (states, units) and must return one real number per state: "
         f"expected shape ({count},), but got {found}"
     )
+
+
+def _whole_range(worst: float, best: float, seconds: float) -> Performance:
+    least, greatest = sorted((worst, best))
+    note = "the time limit came before the first state"
+    return Performance(least, greatest, (0.0, greatest - least), 0, 0.0, 1.0, False, note, seconds)
 
 
 def _bounds(tally: Tally, worst: float, best: float, margin: float, note: str, seconds: float) -> Performance:

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacore._core.arrays import Floats, Indices
+from reliacore._core.budget import Budget
+from reliacore.multistate.limits import paced
 
 # A state with this many costly steps comes after the 2**64 states that hold only some of them.
 _MOST_STEPS = 65
@@ -46,18 +48,18 @@ class Ranking(NamedTuple):
         return len(self.steps).bit_length()
 
 
-def rank_units(rows: Sequence[Sequence[float]]) -> Ranking:
+def rank_units(rows: Sequence[Sequence[float]], budget: Budget) -> Ranking:
     """Rank checked rows. Modes of probability 0 are left out, and so are units with one mode left."""
     orders = [
         sorted((mode for mode, chance in enumerate(row) if chance), key=row.__getitem__, reverse=True)
-        for row in rows
+        for row in paced(rows, budget)
     ]
     ranked = [[row[mode] for mode in order] for row, order in zip(rows, orders, strict=True)]
-    costs = _costs(ranked)
+    costs = _costs(ranked, budget)
     varying = sorted((unit for unit, row in enumerate(costs) if row), key=lambda unit: costs[unit][0])
     steps = [Step(0, 1.0, 0.0, -1, 0, False, 1 if varying else 0)]
     step_units, step_modes, step_logs = [0], [0], [0.0]
-    for position, unit in enumerate(varying):
+    for position, unit in enumerate(paced(varying, budget)):
         first, *others = ranked[unit]
         ratios = [chance / first for chance in others]
         tails = list(accumulate(reversed(ratios)))[::-1]
@@ -73,13 +75,13 @@ def rank_units(rows: Sequence[Sequence[float]]) -> Ranking:
         np.array(step_modes, dtype=np.int32),
         np.array(step_logs),
         np.array([order[0] for order in orders], dtype=np.int32),
-        *_first_state_probability(ranked),
+        *_first_state_probability(ranked, budget),
         max(map(len, rows), default=1),
         reduce(lambda count, row: min(count * len(row), 2**64), ranked, 1),
     )
 
 
-def _costs(ranked: list[list[float]]) -> list[list[int]]:
+def _costs(ranked: list[list[float]], budget: Budget) -> list[list[int]]:
     """Return -log2 of each later mode over its unit's first, as integers whose sums fit 64 bits.
 
     Integers add exactly, so equal states tie whichever way they are reached, and never underflow.
@@ -91,15 +93,15 @@ def _costs(ranked: list[list[float]]) -> list[list[int]]:
         mantissa, exponent = math.frexp(chance)
         return exponent * scale + round(math.log2(mantissa) * scale)
 
-    logs = (list(accumulate(map(scaled_log, row), min)) for row in ranked)
+    logs = (list(accumulate(map(scaled_log, row), min)) for row in paced(ranked, budget))
     return [[first - later for later in others] for first, *others in logs]
 
 
-def _first_state_probability(ranked: list[list[float]]) -> tuple[float, float]:
+def _first_state_probability(ranked: list[list[float]], budget: Budget) -> tuple[float, float]:
     """Return it and its logarithm, with rows scaled to sum to 1. Doubles would lose a bit per unit."""
     wide = decimal.Context(prec=40, Emin=decimal.MIN_EMIN, traps=[])
     product = decimal.Decimal(1)
-    for row in ranked:
+    for row in paced(ranked, budget):
         chances = [wide.create_decimal_from_float(chance) for chance in row]
         product = wide.multiply(product, wide.divide(chances[0], reduce(wide.add, chances)))
     return float(product), float(wide.ln(product))

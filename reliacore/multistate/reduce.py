@@ -1,11 +1,11 @@
 """Exact reductions of a network of integer capacity levels, for one demand."""
 
 from reliacore._core.budget import Budget
+from reliacore.multistate.limits import paced
 from reliacore.multistate.links import LevelLink, LevelNetwork
 
 Levels = dict[int, float]  # capacity to probability
 
-_FEW_LINKS = 1000
 _MOST_PAIRS = 1 << 16  # of levels, for merging two parallel links
 
 
@@ -16,10 +16,7 @@ def reduced(network: LevelNetwork, demand: int, budget: Budget) -> LevelNetwork:
     Only a large network raises `LimitError` when time ends: merely loading it would overrun the limit.
     """
     graph = _Graph(network, demand)
-    is_large = len(network.links) > _FEW_LINKS
-    for tail, head, capacities, chances in network.links:
-        if is_large:
-            budget.check()
+    for tail, head, capacities, chances in paced(network.links, budget):
         levels: Levels = {}
         total = sum(chances)
         for capacity, chance in zip(capacities, chances, strict=True):
@@ -30,11 +27,9 @@ def reduced(network: LevelNetwork, demand: int, budget: Budget) -> LevelNetwork:
         node = unchecked.pop()
         if node not in (network.source, network.sink):
             unchecked += graph.bypass(node)
-    if is_large:
-        budget.check()
     links = [
         LevelLink(tail, head, sorted(levels), [levels[capacity] for capacity in sorted(levels)])
-        for tail, head, levels in graph.links.values()
+        for tail, head, levels in paced(graph.links.values(), budget)
     ]
     return network._replace(links=links)
 

@@ -49,7 +49,7 @@ cdef inline int load_arcs(object network, Arcs& arcs) except -1:
 
 cdef inline int start_search(Arcs& arcs, Budget budget) except -1 nogil:
     cdef node_t node
-    arcs.work += arcs.node_count + arcs.link_count
+    arcs.work += arcs.node_count + arcs.first_level.back()  # pricing a link reads all its levels
     if arcs.work >= WORK_PER_POLL:
         arcs.work = 0
         budget.poll()

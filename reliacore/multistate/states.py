@@ -174,7 +174,7 @@ def _start(
     goal = 1.0 if coverage is None else positive_number("coverage", coverage)
     if goal > 1:
         raise InputError(f"coverage is a probability, so it must be at most 1, not {coverage!r}")
-    ranking = rank_units(checked_units(probabilities))
+    ranking = rank_units(checked_units(probabilities, budget), budget)
     # A coverage of 1 means every state, even those too rare to change the rounded sum.
     generator = Generator(ranking, rule, budget, coverage=goal if goal < 1 else math.inf)
     return generator, min(most, ranking.state_count)

@@ -6,7 +6,9 @@ from typing import Any, SupportsFloat
 
 import numpy as np
 
+from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
+from reliacore.multistate.limits import paced
 
 Units = Iterable[Iterable[SupportsFloat]] | Mapping[Any, Iterable[SupportsFloat]]
 
@@ -14,7 +16,7 @@ _ROUNDING = 1e-9
 _SINGLE_PRECISION_ROUNDING = 1e-6
 
 
-def checked_units(probabilities: Units) -> list[list[float]]:
+def checked_units(probabilities: Units, budget: Budget) -> list[list[float]]:
     """Return one row of floats per unit. The keys of a mapping name the units in messages."""
     named: Iterable[tuple[Any, Any]]
     if isinstance(probabilities, Mapping):
@@ -23,7 +25,7 @@ def checked_units(probabilities: Units) -> list[list[float]]:
         named = enumerate(probabilities)
     else:
         raise InputError(f"probabilities must be a list with one row per unit, not {probabilities!r}")
-    rows = [checked_row(f"unit {name!r}", row) for name, row in named]
+    rows = [checked_row(f"unit {name!r}", row) for name, row in paced(named, budget)]
     if not rows:
         raise InputError("probabilities is empty: a system needs at least one unit")
     return rows

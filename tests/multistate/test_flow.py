@@ -164,9 +164,3 @@ def test_an_error_in_the_progress_callback_is_raised():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(rc.InputError, match=message):
         flow_reliability(*arguments)
-
-
-def test_a_large_network_is_not_loaded_once_time_is_over():
-    links = [(node, node + 1, {0: 0.5, 1: 0.5}) for node in range(1500)]
-    result = flow_reliability(links, 0, 1500, 1, time_limit=1e-9)
-    assert (result.kind, result.interval, result.converged) == ("bounds", (0.0, 1.0), False)

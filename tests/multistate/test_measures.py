@@ -1,6 +1,7 @@
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
@@ -113,7 +114,8 @@ def test_limits_and_interrupt():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda flow: expectation(flow, best=3), r"is 4.0 in the state \[3, 2, 1, 1, 1, 2\]"),
+        (lambda flow: expectation(flow, worst=1, tolerance=1), "goes from 0.0 to 4.0, .* worst=1.0"),
+        (lambda flow: expectation(replace(flow, best=3)), r"is 4.0 in the state \[3, 2, 1, 1, 1, 2\]"),
         (lambda flow: expected_performance([[1]], flow), "has 1 units, but the measure has 6"),
         (lambda flow: expected_performance([[1]] * 6, flow), "unit 0 has 1 probabilities, but 4 modes"),
         (lambda flow: flow([0, 3, 0, 0, 0, 0]), "unit 1 has modes 0 to 2, not 3"),
