@@ -3,7 +3,6 @@ from reliacore.design._topology import Candidates, Goal
 
 class Prover:
     work: float
-    nodes: int
     def __init__(
         self, candidates: Candidates, goal: Goal, budget: Budget, fewest_links: int, grain: float
     ) -> None: ...

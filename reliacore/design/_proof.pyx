@@ -11,7 +11,7 @@ from libcpp.vector cimport vector
 from reliacore._core.budget cimport Budget
 from reliacore._core.buffer cimport Buffer
 from reliacore._core.random cimport mix
-from reliacore._core.types cimport Chance, count_t, either, flag_t, link_t, node_t, word_t
+from reliacore._core.types cimport Chance, either, flag_t, link_t, node_t, word_t
 from reliacore.design._topology cimport (
     Candidates, CutFinder, Estimator, Evaluator, Goal, Topology, minus_log_complement, risk_of,
 )
@@ -53,7 +53,6 @@ cdef class Prover(Relaxation):
     cdef vector[node_t] part, number
     cdef vector[link_t] picked
     cdef double node_work
-    cdef readonly count_t nodes
 
     def __init__(self, Candidates candidates, Goal goal, Budget budget, int fewest_links, double grain):
         """No improvement has fewer new links than `fewest_links`, or saves less cost than `grain`."""
@@ -182,7 +181,6 @@ cdef class Prover(Relaxation):
         cdef int column
         cdef double risk, room
         cdef bint changed = True
-        self.nodes += 1
         while changed:
             self.node_work += WORK_PER_NODE * self.settled.size()
             if self.trail.size() == self.links.size():

@@ -1,6 +1,7 @@
 """How many links a network needs, at the least, to connect all its nodes reliably."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 
@@ -8,10 +9,8 @@ def fewest_links(nodes: int, q: float, allowed_risk: float) -> int:
     """No network with fewer links has -log R within `allowed_risk`, if each fails with `q` or more."""
     if nodes < 3 or not 0 < q < 1 or -(nodes - 1) * math.log1p(-q) <= allowed_risk:
         return nodes - 1
-    extra = 0
-    while 2 * extra < nodes and least_risk(nodes, extra, q) > allowed_risk:
-        extra += 1
-    return nodes + extra
+    extras = range((nodes + 1) // 2)
+    return nodes + bisect_left(extras, True, key=lambda extra: least_risk(nodes, extra, q) <= allowed_risk)
 
 
 def least_risk(nodes: int, extra: int, q: float) -> float:

@@ -29,8 +29,8 @@ class Proof:
         self.complete = False
         self._problem, self._goal, self._budget = problem, goal, budget
         self._prover: Prover | None = None
-        self._grain = common_divisor(problem.offers.costs)
-        self._step = self._last_work = 0.0
+        self._grain = self._saving = self._step = self._last_work = 0.0
+        self._least_cost = 0.0  # below which the prover's tolerance is too coarse
 
     @property
     def fits(self) -> bool:
@@ -51,19 +51,15 @@ class Proof:
             price = goal.cost_limit
             if price == math.inf:
                 price = min(goal.link_limit, len(self._problem.offers.costs))
+            price *= 1 + TOLERANCE  # rounding must not rule out a design that is right at the limit
             prover = self._new_prover(0.0)
             self.complete = prover.relax(price, _ROOT_WORK) > price or prover.search(price, work)
 
     def _close_gap(self, work: float) -> None:
-        goal, slack = self._goal, TOLERANCE * self._goal.cost
-        if self._grain < 4 * slack:
-            self._grain = 0.0
-        saving = max(self._grain - slack, slack)
-        if self._prover is None:
-            self._prover = self._new_prover(saving)
-            self._raise_bound(self._prover.relax(goal.cost - saving, _ROOT_WORK) * (1 - 1e-12))
-        prover, first_bound = self._prover, self.bound
-        self._step = self._step or (goal.cost - self.bound) / 5
+        goal = self._goal
+        if self._prover is None or goal.cost < self._least_cost:
+            self._prover = self._start_at_present_cost()
+        prover, saving, first_bound = self._prover, self._saving, self.bound
         end = prover.work + work
         while not self.complete and prover.work + self._last_work < end:
             price = min(self.bound + self._step + self._grain / 2, goal.cost - saving)
@@ -72,6 +68,9 @@ class Proof:
             before = prover.work
             if not prover.search(price, end - before):
                 return
+            if goal.cost < self._least_cost:
+                self.advance(max(end - prover.work, 0.0))
+                return
             self.complete = price >= goal.cost - saving
             self._raise_bound(price * (1 - 1e-12))
             growth = (prover.work - before) / max(self._last_work, 1e6)
@@ -79,6 +78,19 @@ class Proof:
             self._last_work = prover.work - before
             if work == math.inf and not self.complete:
                 self._budget.advance((self.bound - first_bound) / (goal.cost - first_bound))
+
+    def _start_at_present_cost(self) -> Prover:
+        """Tolerances are shares of the best cost, so they hold only until that has halved."""
+        cost = self._goal.cost
+        self._least_cost = cost / 2
+        slack = TOLERANCE * self._least_cost
+        grain = common_divisor(self._problem.offers.costs)
+        self._grain = grain if grain >= 4 * slack else 0.0
+        self._saving = max(self._grain - slack, slack)
+        prover = self._new_prover(self._saving)
+        self._raise_bound(prover.relax(cost - self._saving, _ROOT_WORK) * (1 - 1e-12))
+        self._step, self._last_work = (cost - self.bound) / 5, 0.0
+        return prover
 
     def _raise_bound(self, price: float) -> None:
         price = min(price, self._goal.cost)

@@ -6,6 +6,7 @@ import random
 import numpy as np
 
 import reliacore as rc
+from reliacore.design.problem import design_problem
 
 # The matrices that Kim, Lee and Gen print, as upper triangles.
 FIVE_NODES = [[32, 54, 62, 25], [34, 58, 45], [36, 52], [29]]
@@ -23,6 +24,10 @@ def random_matrix(size, seed):
     """Whole costs from 1 to 100, like the paper's."""
     upper = np.triu(np.random.default_rng(seed).integers(1, 101, (size, size)), 1)
     return upper + upper.T
+
+
+def lowered(costs, q, existing=None):
+    return design_problem(costs, {"p": None, "q": q, "mtbf": None, "mttr": None}, existing, None, None)
 
 
 def _cut_off(nodes, pairs, terminals, dead_nodes, dead_links):
