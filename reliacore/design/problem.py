@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count, filterfalse, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,8 @@ class Problem:
         """The existing links, and the chosen ones by their numbers in `question`."""
         base = self.base
         new = self.offers.take(np.array(chosen, dtype=np.intp) - len(base.links))
-        names = base.link_names and (*base.link_names, *(f"new {n + 1}" for n in range(len(chosen))))
+        unused = filterfalse(set(base.link_names or ()).__contains__, (f"new {n}" for n in count(1)))
+        names = base.link_names and (*base.link_names, *islice(unused, len(chosen)))
         chances = _joined(base._link_chances, new.chances)
         return _rebuilt(base, base.nodes, [*base.links, *_pairs(base.nodes, new)], chances, names or None)
 
@@ -57,6 +59,7 @@ def design_problem(
 ) -> Problem:
     """Check the arguments that all design functions share. `chances` has p, q, mtbf and mttr."""
     if isinstance(costs, Mapping):
+        chances = {name: _in_order_of(costs, name, value) for name, value in chances.items()}
         costs = [(*pair, cost) if isinstance(pair, tuple) else (pair, cost) for pair, cost in costs.items()]
     if isinstance(costs, str | bytes) or not hasattr(costs, "__iter__") or hasattr(costs, "adjacency"):
         raise InputError(f"costs must be a matrix or a list of (u, v, cost), not a {type(costs).__name__}")
@@ -99,6 +102,15 @@ def assemble(base: Network, terminals: Nodes, offers: Links) -> Problem:
     all_costs = np.concatenate([np.zeros(len(base.links)), offers.costs])
     named = [base.nodes[node] for node in np.flatnonzero(question.terminal)]
     return Problem(base, named, offers, question, Candidates(question, all_costs, len(base.links)))
+
+
+def _in_order_of(costs: Mapping[Any, Any], name: str, values: Any) -> Any:
+    if not isinstance(values, Mapping):
+        return values
+    for pair in costs:
+        if pair not in values:
+            raise InputError(f"{name} has no value for the candidate {pair!r}")
+    return [values[pair] for pair in costs]
 
 
 def _is_matrix(costs: Any) -> bool:

@@ -140,3 +140,15 @@ def test_refused(options, message):
 def test_refused_limits(options, message):
     with pytest.raises(rc.InputError, match=message):
         design.maximize_reliability(THREE, p=0.9, **options)
+
+
+def test_a_mapping_of_costs_takes_a_mapping_of_probabilities():
+    costs = {(0, 1): 5, (0, 2): 7, (1, 2): 2}
+    assert cheapest(costs, p={(1, 2): 0.9, (0, 2): 0.9, (0, 1): 0.5}).links == ((0, 2), (1, 2))
+    with pytest.raises(rc.InputError, match=r"p has no value for the candidate \(0, 2\)"):
+        cheapest(costs, p={(0, 1): 0.9, (1, 2): 0.9})
+
+
+def test_new_links_get_names_that_are_not_taken():
+    earlier = rc.Network([(0, 1), (0, 1)], p=0.9, link_names=["old", "new 1"])
+    assert cheapest([(1, 2, 1)], existing=earlier).network.link_names == ("old", "new 1", "new 2")
