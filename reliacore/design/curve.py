@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from reliacore._core.budget import Budget
-from reliacore._core.errors import LimitError
-from reliacore.design._topology import Goal
+from reliacore._core.errors import InputError, LimitError
+from reliacore.design._topology import Goal, evaluate_all
 from reliacore.design.problem import Problem
 from reliacore.design.result import Design
 from reliacore.design.search import Settings, cheapest
@@ -23,17 +23,25 @@ def trace(
     if end is not None:
         refuse_unreachable(problem, end, budget)
     designs = [_point(problem, CONNECTED, settings, budget, 0, points)]
-    end = end or _default_end(problem, designs[0], budget)
-    last_risk = Goal(end).allowed_risk
-    while len(designs) < points and not meets(reached := _reached(designs[-1]), end):
-        left, risk = points - len(designs), Goal(reached).allowed_risk
-        risk *= min((max(last_risk / risk, 1e-30)) ** (1 / left), 1 - 1e-9)
-        target = end if left == 1 or risk <= last_risk else (math.exp(-risk), -math.expm1(-risk))
-        try:
+
+    def extend_to(last: Target) -> None:
+        last_risk = Goal(last).allowed_risk
+        while len(designs) < points and not meets(reached := _reached(designs[-1]), last):
+            left, risk = points - len(designs), Goal(reached).allowed_risk
+            risk *= min((max(last_risk / risk, 1e-30)) ** (1 / left), 1 - 1e-9)
+            target = last if left == 1 or risk <= last_risk else (math.exp(-risk), -math.expm1(-risk))
             designs.append(_point(problem, target, settings, budget, len(designs), points))
-        except LimitError as error:
-            designs[-1] = replace(designs[-1], note=f"the curve ended early: {error}")
-            break
+
+    try:
+        try:
+            extend_to(end or _default_end(problem, designs[0], budget))
+        except InputError:  # the default end is only a guess at what can be reached
+            if end is not None or not (best := evaluate_all(problem.candidates, budget, math.inf)):
+                raise
+            extend_to(best)
+    except (LimitError, MemoryError) as error:
+        cause = error if isinstance(error, LimitError) else "the memory ran out"
+        designs[-1] = replace(designs[-1], note=f"the curve ended early: {cause}")
     # Reliability rises along the list, so a design is beaten by any later one that costs no more.
     return [
         design

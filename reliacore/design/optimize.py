@@ -82,9 +82,9 @@ def minimize_cost(
         For ``"genetic"``: how many chromosomes to judge, and whether by the ``"exact"`` engine or by
         cutset ``"backtracking"``.
     time_limit, memory_limit
-        Seconds and bytes. When time ends, the best design so far is returned, with a `note`.
+        Seconds and bytes. When either runs out, the best design so far is returned, with a `note`.
     seed
-        Repeats a run that no time limit cut short, whatever the `threads` and the `executor`.
+        Repeats a run that no limit cut short, whatever the `threads` and the `executor`.
 
     Raises
     ------

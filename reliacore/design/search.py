@@ -78,10 +78,12 @@ class _Search:
         """A limit ends the steps with the best design so far, if there is one."""
         try:
             steps()
-        except LimitError as error:
+        except (LimitError, MemoryError) as error:
             if not self.goal.found:
                 raise
-            cause = str(error).removesuffix(self.budget.advice).strip().rstrip(".")
+            cause = "the memory ran out"
+            if isinstance(error, LimitError):
+                cause = str(error).removesuffix(self.budget.advice).strip().rstrip(".")
             self._notes.append(f"the search ended early: {cause}")
 
     def minimize_cost(self, target: Target) -> None:
@@ -96,8 +98,8 @@ class _Search:
             if self.settings.method != "genetic" and self._search_narrowly(target):
                 return
             builder.meet_target(math.inf)
-        if not self.goal.found:
-            raise unreachable(self.problem, target, self.budget)
+        if not self.goal.found:  # the builder has just solved the network of all the links
+            raise unreachable(self.problem, target, self.budget, most_work=math.inf)
         if self.settings.method == "genetic":
             self._evolve(target)
         else:
@@ -209,7 +211,7 @@ class _Search:
             return
         streams = range(self._streams, self._streams + count)
         self._streams += count
-        restarts = [Restart(settings.seed, stream, work, first_rate, last_rate) for stream in streams]
+        restarts = (Restart(settings.seed, stream, work, first_rate, last_rate) for stream in streams)
         candidates = self.problem.candidates
         run_restarts(
             candidates, self.goal, restarts, settings.threads, settings.executor, self.budget, self._count

@@ -61,7 +61,9 @@ def refuse_unreachable(problem: Problem, target: Target, budget: Budget) -> None
         raise unreachable(problem, target, budget)
 
 
-def unreachable(problem: Problem, target: Target, budget: Budget) -> InputError:
+def unreachable(
+    problem: Problem, target: Target, budget: Budget, most_work: float = _SLOW_WORK
+) -> InputError:
     """The error for a target that is known to be out of reach."""
     risk = least_risk(problem.candidates, budget, 0.0)
     if risk == math.inf:
@@ -70,7 +72,7 @@ def unreachable(problem: Problem, target: Target, budget: Budget) -> InputError:
             "the best reliability possible is 0"
         )
     try:
-        reached = evaluate_all(problem.candidates, budget, _SLOW_WORK)
+        reached = evaluate_all(problem.candidates, budget, most_work)
     except (LimitError, MemoryError):
         reached = None
     works, fails = reached or (math.exp(-risk), -math.expm1(-risk))

@@ -14,9 +14,12 @@ import pytest
 import reliacore as rc
 from reliacore import design
 from reliacore.design import search
+from reliacore.design._topology import evaluate_all
+from reliacore.design.restarts import Restart
+from tests.clusters import local_client
 from tests.design.design_twins import FIVE_NODES, SEVEN_NODES, random_matrix
 from tests.interrupts import assert_interruptible
-from tests.networks import SHARED, needs_shared
+from tests.networks import SHARED, grid, needs_shared
 
 PAPER = [
     (FIVE_NODES, 0.8, 0.9, 255),
@@ -132,6 +135,8 @@ def test_a_seed_repeats_on_any_threads_and_executor():
     assert outcome(seed=5, threads=3) == alone
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert outcome(seed=5, executor=pool) == alone
+    with local_client(processes=False) as client:
+        assert outcome(seed=5, executor=client) == alone
     with ThreadPoolExecutor(4) as pool:
         assert outcome(seed=5, executor=pool) == alone
         assert set(pool.map(lambda _: outcome(seed=5), range(4))) == {alone}
@@ -144,6 +149,22 @@ def test_time_limit_returns_a_verified_design(method):
     assert not found.optimal
     assert 9 <= found.lower_bound < found.cost
     assert rc.reliability(found.network).reliability >= 0.95
+
+
+def test_restarts_are_set_up_only_as_they_are_needed(monkeypatch):
+    made = []
+    monkeypatch.setattr(search, "Restart", lambda *fields: made.append(0) or Restart(*fields))
+    assert "time limit" in endless("local_search", restarts=10**6, time_limit=0.3, threads=1).note
+    assert len(made) < 1000
+
+
+def test_a_memory_limit_returns_the_best_design_so_far():
+    """There is room for the cache of the greedy start, but not for that of a restart as well."""
+    options = {"p": 0.9, "min_reliability": 0.95, "memory_limit": 1.8e6, "threads": 1}
+    found = design.minimize_cost(random_matrix(12, 1), **options)
+    assert "memory" in found.note
+    assert found.reliability >= 0.95
+    assert not found.optimal
 
 
 def test_time_limit_on_an_executor():
@@ -185,6 +206,22 @@ def test_curve_with_enough_points_is_the_whole_front():
     for point, dearer in pairwise(curve):
         best = design.maximize_reliability(FIVE_NODES, p=0.9, budget=dearer.cost - 1)
         assert best.unreliability == pytest.approx(point.unreliability, rel=1e-9)
+
+
+def test_a_best_possible_that_is_slow_to_find(monkeypatch):
+    """The quick bound is then far from the truth, and must decide neither the message nor a curve's end."""
+    monkeypatch.setattr(
+        "reliacore.design.target.evaluate_all",
+        lambda *given: evaluate_all(*given) if given[2] > 1e10 else None,
+    )
+    costs, options = (
+        [(*pair, 1) for pair in grid(4)],
+        {"p": 0.55, "terminals": [5, 10], "method": "local_search"},
+    )
+    best = rc.reliability(rc.Network(grid(4), p=0.55), [5, 10]).reliability
+    with pytest.raises(rc.InputError, match=f"best possible is {str(best)[:8]}"):
+        design.minimize_cost(costs, min_reliability=0.9, **options)
+    assert design.cost_curve(costs, points=2, restarts=1, **options)[-1].reliability == pytest.approx(best)
 
 
 def test_design_is_a_plain_value():
