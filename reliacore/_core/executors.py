@@ -109,6 +109,9 @@ def _submit(executor: Any, calls: Iterable[Callable[[], Any]]) -> Iterable[Any]:
 def _leading_answers(executor: Any, pending: deque[Any]) -> Iterable[Any]:
     """The answers at the front of the queue that are ready. A task's error is raised in its turn."""
     ready = list(takewhile(lambda future: future.done(), pending))
-    if _is_dask(executor) and (good := list(takewhile(lambda future: future.status == "finished", ready))):
+    if not _is_dask(executor):
+        return (future.result() for future in ready)
+    if good := list(takewhile(lambda future: future.status == "finished", ready)):
         return list(map(pickle.loads, executor.gather(good)))  # one round trip
-    return (future.result() for future in ready)  # from Dask, the first of these raises
+    # The first has failed, or was lost with its worker just now and is being repeated.
+    return [pickle.loads(future.result()) for future in ready[:1]]

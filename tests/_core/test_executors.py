@@ -3,6 +3,7 @@ import math
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -64,6 +65,21 @@ def test_a_slow_first_task_keeps_its_place():
 
     with ThreadPoolExecutor(2) as pool:
         assert list(map_in_order(task, range(6), pool, Budget())) == list(range(6))
+
+
+def test_an_answer_that_dask_loses_and_repeats_arrives_unpacked():
+    class Lost(Future):
+        status = "lost"
+
+    def run_all(function, batch, pure):
+        futures = [Lost() for _ in batch]
+        for future, call in zip(futures, batch, strict=True):
+            future.set_result(function(call))
+        return futures
+
+    pytest.importorskip("cloudpickle")
+    client = SimpleNamespace(submit=print, nthreads=dict, gather=None, map=run_all)
+    assert list(map_in_order(abs, [-1, -2], client, Budget())) == [1, 2]
 
 
 def test_ctrl_c_cancels_a_window_that_fills_a_thousand_workers():
