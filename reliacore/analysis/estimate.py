@@ -112,11 +112,10 @@ def estimate_question(
     threads: int | None,
     executor: Any,
     budget: Budget,
-    trials: int | None = None,
 ) -> Result:
     """Run the ``"auto"`` estimator within the caller's budget, whose elapsed time it reports."""
     runner = Runner(seed_or_random(seed), thread_count(threads), executor, budget)
-    return _estimate_by_default(question, _goal(trials, rel_error, None), runner)
+    return _estimate_by_default(question, _goal(None, rel_error, None), runner)
 
 
 def _goal(trials: int | None, rel_error: float | None, target: str | None) -> Goal:

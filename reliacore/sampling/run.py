@@ -110,9 +110,7 @@ def _growth(estimate: _Estimate, goal: Goal) -> tuple[float, float]:
         return math.inf, math.inf
     for_q = estimate.growth_for(estimate.unreliability, goal.rel_error)
     for_r = estimate.growth_for(estimate.reliability, goal.rel_error)
-    if goal.insist_on_r:
-        return max(for_q, for_r), 1.0
-    return for_q, for_r if estimate.plan.of_working else 1.0
+    return (max(for_q, for_r), 1.0) if goal.insist_on_r else (for_q, for_r)
 
 
 def _shortfall(estimate: _Estimate, goal: Goal, needed: float, limit: str) -> str:
@@ -134,9 +132,9 @@ def _result(estimate: _Estimate, trials: int, runner: Runner, shortfall: str = "
     below, above = (math.hypot(p * margin, Z_95 * rounding) for margin in summary.margins)
     std_error = p * summary.seen if plan.plain_variance else math.hypot(p * summary.std_error, rounding)
     if plan.of_working:
-        if reliability < 1e-3:  # the interval of Q would hide these digits
-            note = f"95% interval of R: {max(reliability - below, 0.0):.4g} to {reliability + above:.4g}"
         below, above = above, below
+    if plan.strata and reliability < 1e-3:  # the interval of Q would hide these digits
+        note = f"95% interval of R: {max(reliability - above, 0.0):.4g} to {reliability + below:.4g}"
     low, high = unreliability - below, unreliability + above
     if plan.strata or rounding:  # else Q is exactly 0 or 1
         low, high = math.nextafter(low, 0.0), math.nextafter(high, 1.0)

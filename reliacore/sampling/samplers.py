@@ -18,6 +18,7 @@ from reliacore.sampling.system import System
 _CHUNK_SECONDS = 5e-4
 _TASK_SECONDS = 0.4  # long beside the cost of sending a task, short beside a user's patience
 _SHORTEST_TASK_SECONDS = 0.05
+_SHARE_OF_TIME_LEFT = 0.125  # an answer that comes after the time limit is lost
 _MOST_CHUNKS_PER_TASK = 8192
 _WORKERS_PER_PACE = 20  # more workers get longer tasks, so that no more than 50 a second are sent
 _STREAMS_PER_STRATUM = 2**56
@@ -135,6 +136,7 @@ class Runner:
                 chunks = max(chunks, 4 * self.threads)
             else:  # tasks shrink towards the end, so that the workers finish together
                 share = (trials - done) / chunk / (2 * self._workers)
+                share = min(share, _SHARE_OF_TIME_LEFT * budget.remaining / seconds)
                 chunks = min(chunks, max(share, _SHORTEST_TASK_SECONDS / seconds))
             size = min(chunk * min(math.ceil(chunks), stretch * _MOST_CHUNKS_PER_TASK), trials - done)
             yield _Task(

@@ -139,6 +139,15 @@ def test_a_tiny_reliability_keeps_its_digits():
     assert "interval of R" in result.note
 
 
+def test_a_reliability_made_tiny_by_one_bridge_keeps_its_digits_too():
+    net = rc.Network([*grid(7), (0, "far")], p=[0.85] * 84 + [1e-6])
+    result = rc.estimate(net, rel_error=0.003, seed=1)
+    assert (
+        abs(result.reliability - exact(net).reliability) <= 3 * result.std_error <= 0.005 * result.reliability
+    )
+    assert "interval of R" in result.note
+
+
 def test_what_the_reductions_solve_is_not_sampled():
     result = rc.estimate(rc.Network([(0, 1), (1, 2), (0, 2)], q=1e-9), [0, 2])
     assert (result.method, result.trials) == ("reductions", 0)

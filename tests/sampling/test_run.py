@@ -1,8 +1,9 @@
 import os
 import threading
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -14,8 +15,10 @@ from reliacore.sampling.cuts import NO_CUTS
 from reliacore.sampling.kernels import CutSearch, Splitting
 from reliacore.sampling.system import build_system
 from tests.clusters import local_client
+from tests.faults import in_child, outcome_under_cap
 from tests.interrupts import assert_interruptible
 from tests.networks import DODECAHEDRON_ANTIPODES, complete, dodecahedron, grid
+from tests.test_faults import measures_memory
 
 NET = rc.Network(dodecahedron(), q=0.1)
 JOBS = [
@@ -80,6 +83,12 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_dies(expected):
     assert replace(result, seconds=0) == replace(alone, seconds=0)
 
 
+def test_tasks_for_many_workers_are_short_enough_to_return_in_time():
+    runner = samplers.Runner(1, 1, Executor(), Budget(10.0))  # of unknown size, so taken to be large
+    sampler = samplers.Sampler(None, (), 1e-6)
+    assert next(runner._tasks(sampler, 0, 0, 10**15)).trials * sampler.seconds < 2
+
+
 def test_a_result_tells_how_to_repeat_it():
     first = rc.estimate(NET, rel_error=0.003)
     again = rc.estimate(NET, trials=first.trials, seed=first.seed)
@@ -132,6 +141,36 @@ def test_planning_obeys_ctrl_c_and_its_allowance():
     assert scout.find_levels(1, 1, 0.0) is None
     with pytest.raises(rc.LimitError, match="time limit"):
         rc.estimate(NET, estimator="crude", time_limit=1e-9)
+
+
+def test_a_search_for_cuts_can_run_out_of_memory_midway():
+    system = build_system([lower(rc.Network(grid(8), q=0.1), [0, 63])])
+    search = CutSearch(Budget(memory_limit=50_000), system, system.weights())
+    with pytest.raises(MemoryError):
+        search.list_cuts(500.0, 10**9)
+    assert rc.estimate(NET, trials=1000).trials == 1000
+
+
+@measures_memory
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("name", ["auto", "crude", "total_hazard", "total_safety"])
+def test_a_kernel_whose_allocation_fails(name, monkeypatch):
+    """The kernels alone are told of a vast network, so that it is they who meet the cap."""
+
+    def vast(self, sampler, *rest):
+        system, *others = sampler.arguments
+        return extend(self, sampler._replace(arguments=(system._replace(vertex_count=10**9), *others)), *rest)
+
+    def trial():
+        with monkeypatch.context() as patch:
+            patch.setattr(samplers.Runner, "extend", vast)
+            outcome = outcome_under_cap(partial(rc.estimate, NET, estimator=name, threads=1), 20 << 20)
+        return outcome, rc.estimate(NET, estimator=name, trials=1000).trials
+
+    extend = samplers.Runner.extend
+    outcome, trials = in_child(trial)
+    assert outcome.startswith("LimitError: the work needs more memory")
+    assert trials == 1000
 
 
 def test_memory_does_not_grow_with_the_trials(monkeypatch):
