@@ -4,14 +4,12 @@ A cell stays a span of the file's text, and only distinct names become objects: 
 millions of strings costs several times more than the parsing.
 """
 
-from cpython.conversion cimport PyOS_string_to_double
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.object cimport PyObject
 from cpython.ref cimport Py_INCREF
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from libc.math cimport NAN
 from libc.stdint cimport uint32_t, uint64_t
-from libc.stdio cimport snprintf
 from libcpp.vector cimport vector
 cimport cython
 

@@ -1,6 +1,7 @@
 # GML: keys, each followed by a number, a string in quotes, or more keys in brackets.
 
 cdef enum:
+    KEYS_KEPT = 16
     LONGEST_LIST = 100_000  # characters
 
 
@@ -11,14 +12,30 @@ cdef class Entries:
     cdef dict columns
     cdef list lines
     cdef size_t most_cells
+    cdef list first_keys
+    cdef vector[Span] first_key_spans
 
     def __cinit__(self, size_t most_cells):
-        self.columns, self.lines, self.most_cells = {}, [], most_cells
+        self.columns, self.lines, self.most_cells, self.first_keys = {}, [], most_cells, []
+
+    cdef str key(self, Cursor cursor, Span span):
+        """Entries repeat a few keys, and comparing is quicker than making and hashing each anew."""
+        cdef size_t index
+        for index in range(self.first_key_spans.size()):
+            if same_text(cursor, self.first_key_spans[index], cursor, span):
+                return self.first_keys[index]
+        cdef str key = cursor.piece(span)
+        if len(self.first_keys) < KEYS_KEPT:
+            self.first_keys.append(key)
+            self.first_key_spans.push_back(span)
+        return key
 
     cdef int put(self, Cursor cursor, str key, Span value, str rewritten) except -1:
         """Set an attribute of the last entry. GML writes a list by repeating its key."""
+        return self.put_in(self.columns.get(key), cursor, key, value, rewritten)
+
+    cdef int put_in(self, Cells column, Cursor cursor, str key, Span value, str rewritten) except -1:
         cdef size_t row = len(self.lines) - 1
-        cdef Cells column = self.columns.get(key)
         if column is None:
             column = self.columns[key] = Cells(cursor)
         self.check_size(cursor)
@@ -38,7 +55,7 @@ cdef class Entries:
         cdef Cells column = self.columns.get(key)
         if column is not None and column.spans.size() == <size_t>len(self.lines):
             return False
-        self.put(cursor, key, value, rewritten)
+        self.put_in(column, cursor, key, value, rewritten)
         return True
 
     cdef inline int check_size(self, Cursor cursor) except -1:

@@ -1,5 +1,9 @@
 # Plainly written numbers. Any other cell gives NaN, and `numerals` then takes a closer look at it.
 
+cdef extern from "digits.hpp":
+    double scaled_digits "reliacore::scaled_digits"(char* digits, int count, int exponent) except -1
+
+
 cdef enum:
     MOST_DIGITS = 60
 
@@ -107,5 +111,4 @@ cdef double nearest_double(Numeral* numeral) except -1:
     # Where both numbers are exact as doubles, their quotient is rounded only once (Clinger).
     if numeral.count == 0 or (numeral.count <= 19 and whole >> 53 == 0 and 0 <= numeral.places <= 22):
         return whole / POWERS_OF_TEN[numeral.places] if whole else 0.0
-    snprintf(numeral.digits + numeral.count, 8, "e%d", -numeral.places)
-    return PyOS_string_to_double(numeral.digits, NULL, NULL)
+    return scaled_digits(numeral.digits, numeral.count, -numeral.places)

@@ -48,7 +48,7 @@ cdef int read_element(Cursor cursor, Entries entries, bint is_edge) except -1:
     while take(cursor, b'<data key="'):
         if not (read_plain(cursor, '"', &key) and take(cursor, b">") and read_plain(cursor, "<", &value)):
             return False
-        if not (take(cursor, b"/data>") and entries.put_once(cursor, cursor.piece(key), value, None)):
+        if not (take(cursor, b"/data>") and entries.put_once(cursor, entries.key(cursor, key), value, None)):
             return False
         skip_blanks(cursor)
     return take(cursor, b"</edge>") if is_edge else take(cursor, b"</node>")
@@ -74,7 +74,7 @@ def scan_plain_json(str text, Py_ssize_t start, size_t most_cells):
         while True:
             if not (take_token(cursor, b'"') and read_plain(cursor, '"', &name, True) and take_token(cursor, b":")):
                 return None
-            key, kind, rewritten, value = cursor.piece(name), float, None, Span(0, 0)
+            key, kind, rewritten, value = links.key(cursor, name), float, None, Span(0, 0)
             if take_token(cursor, b'"'):
                 kind = str if read_plain(cursor, '"', &value, True) else None
             elif take(cursor, b"true"):

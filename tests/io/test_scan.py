@@ -33,7 +33,10 @@ def test_the_splitter_agrees_with_the_csv_module(delimiter):
 def test_compiled_numbers_agree_with_fractions():
     draw = random.Random(3)
     digits = ["".join(draw.choices("0199", k=draw.randrange(1, 25))) for _ in range(3000)]
-    texts = [f"{d[:2]}.{d[2:]}{draw.choice(['', 'e-2', 'E-07', 'e+30', 'e-330'])}" for d in digits]
+    texts = [
+        f"{d[:2]}.{d[2:]}{draw.choice(['', 'e-2', 'E-07', 'e+30', 'e+307', 'e-318', 'e-330'])}"
+        for d in digits
+    ]
     assert plain_numbers(as_cells(texts), ".").tolist() == list(map(float, texts))
     small = [text for text in texts if Fraction(text) < 1 and "e+" not in text]
     p, q = Table("f", ["p"], [small], range(len(small))).probabilities(0)
