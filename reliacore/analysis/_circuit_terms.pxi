@@ -7,13 +7,13 @@ from libc.string cimport memset
 from reliacore._core.budget cimport Budget
 from reliacore._core.buffer cimport Buffer
 from reliacore._core.types cimport count_t
+from reliacore._core.vectors cimport vector_level
 
 import numpy as np
 
 
 cdef extern from "sweeps.hpp" namespace "reliacore" nogil:
     const int LANES
-    int vector_level() noexcept
     void run_sums(const uint32_t* code, const uint32_t* end, double* slots, int width, int level) noexcept
     struct Sweep:
         const int* first
