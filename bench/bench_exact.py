@@ -207,3 +207,6 @@ def test_grid_16(benchmark, target):
     assert value == close(GRID_VALUES[16], rel=1e-9)
     target("grid 16, seconds", seconds, at_most=300)
     target("  gigabytes", peak / 1e9, at_most=4)
+    # Midway, the tables are at their largest.
+    delay, _, peak = in_fresh_process(our_side.seconds_to_interrupt, grid(16), Q, 0.45 * seconds)
+    target(f"  seconds to answer Ctrl-C, with {peak / 1e9:.1f} GB in use", delay, at_most=0.2)

@@ -1,5 +1,7 @@
 """Our all-terminal reliability, for a fresh process that imports nothing else."""
 
+import signal
+import threading
 import time
 
 import reliacore as rc
@@ -11,3 +13,22 @@ def unreliability(links, q, threads=None):
     started = time.perf_counter()
     value = solve(rc.Network(links, q=q), method="exact", threads=threads).unreliability
     return value, time.perf_counter() - started
+
+
+def seconds_to_interrupt(links, q, after):
+    """Return the time from Ctrl-C, pressed `after` seconds into the call, to its exception."""
+    pressed = []
+
+    def press():
+        pressed.append(time.perf_counter())
+        signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(after, press)
+    timer.start()
+    try:
+        unreliability(links, q)
+    except KeyboardInterrupt:
+        return time.perf_counter() - pressed[0]
+    timer.cancel()
+    raise AssertionError("the call ended before Ctrl-C")

@@ -5,6 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
+from reliacore._core.buffer cimport free_discarded
 from reliacore._core.platform cimport now
 
 from reliacore._core.arguments import positive_number
@@ -13,11 +14,13 @@ from reliacore._core.errors import InputError, LimitError
 
 cdef extern from "pythread.h" nogil:
     unsigned long PyThread_get_thread_ident()
+    unsigned long PyThread_start_new_thread(void (*function)(void*) noexcept nogil, void* argument)
 
 
 cdef double SIGNAL_INTERVAL = 0.02
 cdef double REPORT_INTERVAL = 0.1
 cdef int64_t UNCHECKED_BYTES = 8 << 20  # calls smaller than this never ask the system what is free
+cdef int64_t SLOW_TO_FREE = 64 << 20
 
 
 cdef int64_t find_limit(void* budget) noexcept with gil:
@@ -64,6 +67,10 @@ cdef class Budget:
         return self
 
     def __exit__(self, kind, error, traceback):
+        self.ledger.hurried.store(False)
+        cdef void* discarded = self.ledger.take_discarded()
+        if discarded != NULL and PyThread_start_new_thread(free_discarded, discarded) == <unsigned long>-1:
+            free_discarded(discarded)
         pending, self.error = self.error, None  # the error's traceback refers back to this budget
         try:
             if kind is None and self.next_report > self.started + REPORT_INTERVAL:
@@ -147,6 +154,8 @@ cdef class Budget:
     cdef void abort(self, object error) noexcept:
         if self.error is None or (isinstance(self.error, Exception) and not isinstance(error, Exception)):
             self.error = error
+        if isinstance(error, KeyboardInterrupt) and self.ledger.used.load() > SLOW_TO_FREE:
+            self.ledger.hurried.store(True)
         self.halted.store(1)
 
 

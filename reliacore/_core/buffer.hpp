@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <atomic>
 #include <cstdint>
 #include <cstdlib>
 #include <new>
@@ -11,24 +10,9 @@
 #include <sys/mman.h>
 #endif
 
+#include "ledger.hpp"
+
 namespace reliacore {
-
-struct Ledger {
-    std::atomic<int64_t> used{0};
-    std::atomic<int64_t> limit{0};
-    // Looks up the real limit. That is slow, so it waits until `used` first passes a small allowance.
-    int64_t (*find_limit)(void*) = nullptr;
-    void* owner = nullptr;
-
-    void charge(int64_t bytes) {
-        int64_t total = used += bytes;
-        if (total > limit && total > (limit = find_limit(owner))) {
-            used -= bytes;
-            throw std::bad_alloc();
-        }
-    }
-    void refund(int64_t bytes) { used -= bytes; }
-};
 
 // For plain data only: items are moved with realloc and never initialised.
 template <class T>
@@ -50,8 +34,7 @@ struct Buffer {
         std::swap(ledger, other.ledger);
     }
     void release() noexcept {
-        if (ledger) ledger->refund(int64_t(capacity * sizeof(T)));
-        std::free(data);
+        if (data) ledger->release(data, capacity * sizeof(T));
         data = nullptr;
         size = capacity = 0;
     }
