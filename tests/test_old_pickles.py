@@ -1,0 +1,63 @@
+"""Pickles of the first release, made under the oldest NumPy and SciPy. Never write that file again."""
+
+import pickle
+from pathlib import Path
+
+import pytest
+
+import reliacore as rc
+from reliacore import design, markov, multistate
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*numpy.core:DeprecationWarning")
+
+
+def made_now():
+    duct = rc.RiskGroup(q=0.125, links=[0, 1], name="duct")
+    net = rc.Network(
+        [("a", "b"), ("b", "c"), ("c", "a")],
+        mtbf=[3, 7, 15],
+        mttr=1,
+        node_q={"c": 0.25},
+        risk_groups=[duct],
+        link_names=["x", "y", "z"],
+        positions={"a": (1, 2)},
+    )
+    chain = markov.Chain([("up", "down", 1.0), ("down", "up", 3.0)], labels={"good": ["up"]}, initial="down")
+    return {
+        "network": net,
+        "result": rc.reliability(net, ["a", "b"]),
+        "importance": rc.importance(net, ["a", "b"]),
+        "outages": rc.outages(rc.Network([(0, 1)], mtbf=3, mttr=1)),
+        "cut": rc.most_probable_cuts(net, count=1)[0],
+        "polynomial": rc.reliability_polynomial(rc.Network([(0, 1), (1, 2), (2, 0)], p=0.5)),
+        "design": design.minimize_cost([[0, 1, 2], [1, 0, 4], [2, 4, 0]], p=0.9, min_reliability=0.8, seed=1),
+        "chain": chain,
+        "stationary": markov.stationary(chain),
+        "availability": markov.availability(chain, "good"),
+        "states": multistate.most_probable_states([[0.75, 0.25], [0.5, 0.375, 0.125]], count=3),
+    }
+
+
+READINGS = {
+    "network": lambda net: [*net.q, *net.mtbf, *net.positions["a"], rc.reliability(net).unreliability],
+    "result": lambda result: [result.reliability, *result.to_dict()["interval"]],
+    "importance": lambda found: [*found.birnbaum, *found.nodes.raw, *found.risk_groups.criticality],
+    "outages": lambda found: found.to_dict(),
+    "cut": lambda cut: [cut.probability, len(cut.nodes)],
+    "polynomial": lambda polynomial: polynomial(0.25),
+    "design": lambda found: [found.cost, rc.reliability(found.network).reliability],
+    "chain": lambda chain: markov.availability(chain, "good", [0.5]).availability.tolist(),
+    "stationary": lambda found: found.probabilities.tolist(),
+    "availability": lambda found: [found.unavailability, found.mean_down_time],
+    "states": lambda states: [states.coverage, *states.modes.ravel().tolist()],
+}
+
+
+def test_old_pickles_open_and_still_answer():
+    old, new = pickle.loads(Path(__file__).with_name("first_release.pickle").read_bytes()), made_now()
+    assert old.keys() == READINGS.keys()
+    for name, read in READINGS.items():
+        assert type(old[name]) is type(new[name])
+        assert read(old[name]) == pytest.approx(read(new[name]), rel=1e-13), name
+    assert old["network"].risk_groups == new["network"].risk_groups
+    assert old["network"].link_names == ("x", "y", "z")
