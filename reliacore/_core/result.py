@@ -45,10 +45,10 @@ class Result:
 
     def _rows(self) -> list[tuple[str, str]]:
         digits = 15 if self.kind == "exact" else 6
-        # A reliability near 1 needs as many more digits as it has leading nines.
-        nines = -int(f"{self.unreliability:e}".partition("e")[2] or 0)
+        # A reliability near 1 needs as many more digits as it has leading nines. A sixteenth would be noise.
+        nines = max(-1 - int(f"{self.unreliability:e}".partition("e")[2] or 0), 0)
         rows = [
-            ("reliability", f"{self.reliability:.{min(digits + nines, 16)}g}"),
+            ("reliability", f"{self.reliability:.{min(digits + nines, 15)}g}"),
             ("unreliability", f"{self.unreliability:.{digits}g}"),
             ("kind", self.kind),
         ]

@@ -37,9 +37,14 @@ def test_the_text_says_how_far_the_number_can_be_trusted():
 
 
 def test_leading_nines_do_not_use_up_the_digits():
-    assert "0.999999998766" in str(
-        dataclasses.replace(ESTIMATE, reliability=1 - 1.234e-9, unreliability=1.234e-9)
+    assert " 0.99999999876544\n" in str(
+        dataclasses.replace(ESTIMATE, reliability=1 - 1.23456e-9, unreliability=1.23456e-9)
     )
+
+
+def test_rounding_noise_is_not_printed():
+    exact = dataclasses.replace(ESTIMATE, kind="exact", reliability=0.9 * 0.9, unreliability=0.19)
+    assert " 0.81\n" in str(exact)
 
 
 def test_html_is_escaped():
