@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from reliacore._core.arrays import Floats
+from reliacore._core.blas import claim_for_numpy
 from reliacore._core.errors import ConvergenceError
 
 Curve = Callable[[Floats], Floats]
@@ -45,6 +46,7 @@ def mean_lifetime(survival: Curve) -> float:
     chances = areas / np.exp(logs)
     if chances[last] < _ROUNDING * chances[0] and areas[last] > _MOST_LOST * areas.max():
         raise ConvergenceError("a distribution rounds its heavy tail to 0, and so hides part of the mean")
+    claim_for_numpy()
     nodes, weights = _clenshaw_curtis(16)
     rough_weights = _clenshaw_curtis(8)[1]
     starts, width = logs[:-1][areas[:-1] > _NEGLIGIBLE * areas.max()], _STEP

@@ -15,7 +15,7 @@ from reliacore.markov.wide cimport UNIT_BITS, ZERO_SCALE, Wide, add, normal, ove
 import numpy as np
 from scipy.linalg import cython_blas
 
-from reliacore.markov.workspace import claim_for_scipy
+from reliacore._core.blas import claim_for_scipy
 
 include "_ordering.pxi"
 include "_front.pxi"

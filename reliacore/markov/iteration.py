@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from reliacore._core.arrays import Floats, Indices
+from reliacore._core.blas import claim_for_numpy
 from reliacore._core.budget import Budget
 from reliacore.markov._iteration import Level, Proof, Sweeps
 from reliacore.markov.graph import Matrix
 from reliacore.markov.weights import Effort, Weights
-from reliacore.markov.workspace import claim_for_numpy
 
 # How much one step still changes the weights, relative to each other. These limits only say when
 # to try a proof.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reliacore._core.arrays import Floats
+from reliacore._core.blas import claim_for_numpy
 from reliacore._core.budget import Budget
 from reliacore._core.errors import ConvergenceError, InputError
 from reliacore.markov import graph, squaring
@@ -14,7 +15,6 @@ from reliacore.markov.balance import Solver
 from reliacore.markov.graph import Mask, Matrix
 from reliacore.markov.poisson import poisson_range, poisson_weights
 from reliacore.markov.settling import TOLERANCE, Settling, Tail
-from reliacore.markov.workspace import claim_for_numpy
 
 _TRUNCATION = 1e-14  # the Poisson weight that may be left out, relative to the smaller answer
 _HEADROOM = 1.02  # above the largest exit rate, so that staying put is never a difference of near equals

@@ -7,7 +7,6 @@ NumPy and SciPy may each have their own copy of the library.
 from functools import cache
 
 import numpy as np
-from scipy.linalg import blas
 
 _BYTES = 40 << 20  # the builds in NumPy's and SciPy's wheels take 32 MB
 
@@ -20,5 +19,7 @@ def claim_for_numpy() -> None:
 
 @cache
 def claim_for_scipy() -> None:
+    from scipy.linalg import blas
+
     np.empty(_BYTES, dtype=np.uint8)
     blas.dtrsm(1.0, np.eye(2), np.eye(2))
