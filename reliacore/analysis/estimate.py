@@ -8,6 +8,7 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
 from reliacore._core.progress import ProgressOption
 from reliacore._core.result import Result
+from reliacore.analysis.underflow import noting_underflow
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
 from reliacore.network.reduce import reduce_question
@@ -143,7 +144,8 @@ def _estimate_by_default(question: Question, goal: Goal, runner: Runner) -> Resu
     plan = Plan("reductions", [], of_working=False)
     if blocks and p:
         plan = default_plan(build_system(blocks), q / p, runner, insist_on_r=goal.insist_on_r)
-    return run_plan(plan, (p, q), goal, runner)
+    result = run_plan(plan, (p, q), goal, runner)
+    return result if plan.strata else noting_underflow(question, result)
 
 
 def _estimate_by_name(

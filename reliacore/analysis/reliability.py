@@ -10,7 +10,7 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
 from reliacore._core.progress import ProgressOption
 from reliacore._core.result import Result
-from reliacore.analysis.exact_answer import exact_answer
+from reliacore.analysis.underflow import exact_answer
 from reliacore.exact.solver import solve
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
@@ -100,11 +100,7 @@ def reliability(
         result = estimate_question(
             question, rel_error=rel_error, seed=seed, threads=threads, executor=executor, budget=budget
         )
-        note = (
-            f"Estimated, because {obstacle} {result.note}".rstrip()
-            if result.kind == "estimate"
-            else result.note
-        )
+        note = f"Estimated, because {obstacle} {result.note}".rstrip()
         return replace(result, seconds=budget.elapsed, note=note)
 
 

@@ -158,3 +158,10 @@ def test_what_the_reductions_solve_is_not_sampled():
 def test_a_failure_too_rare_for_a_float_is_not_called_impossible():
     result = rc.estimate(rc.Network(complete(8), q=1e-60), seed=1)
     assert result.unreliability == 0 < result.interval[1] < 1e-300
+
+
+def test_a_failure_that_underflows_in_the_reductions_is_not_called_impossible():
+    result = rc.estimate(rc.Network([(0, 1)] * 4, q=1e-100))
+    assert result.interval == (0, 1e-300)
+    assert "positive but below 1e-300" in result.note
+    assert rc.estimate(rc.Network([(0, 1)] * 2, q=[0.5, 0])).interval == (0, 0)
