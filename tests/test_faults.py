@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from reliacore._core.budget import Budget
 from reliacore.exact.bounds.cut_search import CutSearch
 from reliacore.network.question import lower
 from tests.faults import QUICK, SMALL, in_child
-from tests.networks import grid
+from tests.networks import complete, grid
 
 measures_memory = pytest.mark.skipif(
     sys.platform != "linux" or os.environ.get("RELIACORE_SANITIZE") == "1",
@@ -88,6 +89,24 @@ def test_a_leak_would_be_seen():
 @measures_memory
 def test_memory_stays_flat_over_100_000_calls():
     assert leak_per_call(QUICK["exact"], 100_000) < 1
+
+
+@measures_memory
+def test_ctrl_c_gives_large_tables_back():
+    held = []
+
+    def press_once_large(_):
+        held.append(bytes_in_use() - before)
+        if held[-1] > 70e6:  # from here on, they are freed in the background
+            raise KeyboardInterrupt
+
+    net = rc.Network(complete(24), q=0.1)
+    before = bytes_in_use()
+    with pytest.raises(KeyboardInterrupt):
+        rc.reliability(net, method="exact", progress=press_once_large, time_limit=1e5)
+    patience = time.monotonic() + 60
+    while bytes_in_use() - before > 1e6:
+        assert time.monotonic() < patience
 
 
 def refused(method):

@@ -125,7 +125,7 @@ def test_limits_say_what_to_try(links, limits, cause):
     assert rc.reliability(rc.Network(BRIDGE, q=0.5), ["s", "t"]).reliability == 0.5
 
 
-@pytest.mark.parametrize(("links", "after"), [(grid(15), 0.02), (grid(15), 1.5), (complete(22), 0.15)])
+@pytest.mark.parametrize(("links", "after"), [(grid(15), 0.02), (grid(15), 1.5), (complete(24), 0.15)])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c(links, after, threads):
     net = rc.Network(links, q=0.01)
