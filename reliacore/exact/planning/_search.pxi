@@ -4,6 +4,7 @@ from reliacore._core.team cimport Team, next_ticket, run_team
 
 cdef enum Origin:
     NEW_PATH
+    PLAIN_PATH  # not annealed
     NEW_TREE
     BEST_SO_FAR
 
@@ -41,10 +42,10 @@ cdef int make_attempt(Searcher& searcher, int number, Budget budget) except -1 n
     cdef bint paths_only = searcher.search.shape == PATH
     cdef int beam_width
     attempt.effort = 10 * searcher.structure.link_count
-    if attempt.origin == NEW_PATH:
+    if attempt.origin == NEW_PATH or attempt.origin == PLAIN_PATH:
         beam_width = <int>min(1 + searcher.effort / (200.0 * searcher.structure.graph.node_count), 4096.0)
         attempt.effort += search_path(searcher.structure, beam_width, paths_only, &random, budget, attempt.merges)
-        annealing *= 0.3
+        annealing *= 0.3 if attempt.origin == NEW_PATH else 0
         heat = 0.05
     elif attempt.origin == NEW_TREE:
         attempt.effort += search_tree(searcher.structure, &random, budget, attempt.merges)
@@ -85,7 +86,7 @@ cdef int run_round(Searcher& searcher, Budget budget) except -1 nogil:
     for number in range(searcher.attempts.size()):
         attempt = &searcher.attempts[number]
         searcher.spent += attempt.effort
-        if attempt.origin == NEW_PATH:
+        if attempt.origin == NEW_PATH or attempt.origin == PLAIN_PATH:
             searcher.path_cost = min(searcher.path_cost, attempt.cost)
         elif attempt.origin == NEW_TREE:
             searcher.tree_cost = min(searcher.tree_cost, attempt.cost)
@@ -152,6 +153,10 @@ cdef int search_plans(Searcher& searcher, Budget budget) except -1 nogil:
         else:
             add_attempt(searcher, BEST_SO_FAR)
         add_attempt(searcher, NEW_PATH if shape == PATH else NEW_TREE)
+        # A narrow beam is cheap and depends on luck, so where paths lead, it gets more tries.
+        if searcher.effort < EFFORT_FOR_THREADS and searcher.path_cost == searcher.best_cost:
+            add_attempt(searcher, PLAIN_PATH)
+            add_attempt(searcher, PLAIN_PATH)
         run_round(searcher, budget)
     return 0
 
