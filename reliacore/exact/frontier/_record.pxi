@@ -74,27 +74,56 @@ cdef void take_sources(Recorder* recorder) noexcept nogil:
     empty_shard(&recorder.table)
 
 
+cdef struct Targets:
+    const Entry* entries
+    size_t count
+    const Step* step
+    State states[BATCH]
+
+
+cdef inline void find_targets(void* argument) noexcept nogil:
+    """Where a link, or forgetting, takes each state. These loops are apart so that they are vectorised."""
+    cdef Targets* targets = <Targets*>argument
+    cdef const Entry* entries = targets.entries
+    cdef Step step = targets.step[0]
+    cdef size_t index, count = targets.count
+    if step.action == ADD_LINK:
+        for index in range(count):
+            targets.states[index] = after_link(&entries[index].state, &step)
+    else:
+        for index in range(count):
+            targets.states[index] = forget(entries[index].state, step.slot, step.last)
+
+
 cdef int record_link(Recorder* recorder, const Block& block, const Step* step, Budget budget) except -1 nogil:
     """List the moves, and scale what stays in place."""
     cdef Event event = block.links[step.subject]
-    cdef register_id factor, mass = block.link_masses[step.subject]
+    cdef register_id mass = block.link_masses[step.subject], fresh, source, scales
     cdef register_id stays = event.q if step.action == ADD_LINK else event.p
-    cdef size_t position, made = 0
-    cdef Entry* entry
-    cdef State target
-    cdef bint moved
-    recorder.sources.resize(&budget.ledger, recorder.table.entries.size)
-    for position in range(recorder.table.entries.size):
-        if position % BATCH == 0:
-            expect_terms(recorder, BATCH, budget)
-        entry = &recorder.table.entries.data[position]
-        target = after_link(&entry.state, step) if step.action == ADD_LINK else forget(entry.state, step.slot, False)
-        moved = not same(target, entry.state)
-        recorder.sources.data[made] = Entry(target, entry.weight)
-        made += moved or stays == ZERO
-        factor = stays if moved else mass
-        if factor != ONE and stays != ZERO:
-            entry.weight = scaled(recorder.out, <register_id>entry.weight, factor)
+    cdef size_t index, start = 0, made = 0, size = recorder.table.entries.size
+    cdef Entry* entries
+    cdef Term* term
+    cdef Targets targets
+    cdef int moved
+    recorder.sources.resize(&budget.ledger, size)
+    while start < size:
+        expect_terms(recorder, BATCH, budget)
+        entries = recorder.table.entries.data + start
+        targets.entries, targets.count, targets.step = entries, min(size - start, <size_t>BATCH), step
+        start += targets.count
+        vectorised(vector_code(), find_targets, &targets)
+        term, fresh = recorder.out.terms.data + recorder.out.terms.size, recorder.out.register_count
+        for index in range(targets.count):  # whether a state moves is a coin toss, so it must not be a branch
+            moved = not same(targets.states[index], entries[index].state)
+            recorder.sources.data[made] = Entry(targets.states[index], entries[index].weight)
+            made += moved | (stays == ZERO)
+            source = <register_id>entries[index].weight
+            term[0] = Term(fresh, source, mass + moved * (stays - mass))
+            scales = (term.b != ONE) & (stays != ZERO)
+            entries[index].weight = source + scales * (fresh - source)
+            term += scales
+            fresh += scales
+        recorder.out.terms.size, recorder.out.register_count = term - recorder.out.terms.data, fresh
     recorder.sources.size = made
     if stays == ZERO:
         empty_shard(&recorder.table)
@@ -105,6 +134,7 @@ cdef int record_step(Recorder* recorder, const Block& block, const Step* step, B
     cdef register_id factors[BATCH]
     cdef Event event = Event(ONE, ZERO)
     cdef Entry* moves
+    cdef Targets targets
     cdef size_t index, count, start = 0
     recorder.first_own = recorder.out.register_count
     if step.action == ADD_LINK or step.action == REPLACE:
@@ -129,10 +159,13 @@ cdef int record_step(Recorder* recorder, const Block& block, const Step* step, B
                 if guards_down(moves[index].state) & step.guards:
                     factors[index] = event.q
                 moves[index].state = without_guard(moves[index].state, step)
-                if step.slot != NO_SLOT:
-                    moves[index].state = forget(moves[index].state, step.slot, step.last)
             elif step.action != ADD_LINK and step.action != REPLACE:
                 moves[index].state = after_arrival(&moves[index].state, step)
+        if step.action == FORGET and step.slot != NO_SLOT:
+            targets.entries, targets.count, targets.step = moves, count, step
+            vectorised(vector_code(), find_targets, &targets)
+            for index in range(count):
+                moves[index].state = targets.states[index]
         record_moves(recorder, moves, factors, count, budget)
     return 0
 
