@@ -33,14 +33,17 @@ def fuzz(name, seconds, folder):
         f"-artifact_prefix={folder / name}-",
         "-timeout=60",
         "-max_len=8192",
+        "-len_control=0",  # at the speed of Python, the limit would hardly grow past the seeds
     ]
     scratch = folder / f"{name}-scratch"
     scratch.mkdir(exist_ok=True)
 
     def mutate(data, longest, seed):
         draw = random.Random(seed)
-        if draw.random() < 0.4:
+        if draw.random() < 0.3:
             return atheris.Mutate(data, longest)
+        if draw.random() < 0.3:  # most of the corpus is refused early, so go back to what is sound
+            data = draw.choice(target.seed_bytes())
         return mutated(data, target.words, draw)[:longest]
 
     atheris.Setup(

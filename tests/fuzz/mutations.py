@@ -12,10 +12,11 @@ def mutated(data, words, draw):
     if draw.random() < 0.3:
         return _with_other_lines(data, draw)
     tokens = TOKEN.findall(data) or [b""]
-    values = [place for place, token in enumerate(tokens) if token[:1].isalnum()]
-    place = draw.choice(values if values and draw.random() < 0.8 else range(len(tokens)))
+    wanted = draw.choice([bytes.isdigit, bytes.isdigit, bytes.isalnum, len])
+    place = draw.choice([at for at, token in enumerate(tokens) if wanted(token[:1])] or range(len(tokens)))
     token = draw.choice(draw.choice([tokens, words or tokens, HARD_TOKENS]))
-    tokens[place : place + (draw.random() < 0.8)] = [token.encode() if isinstance(token, str) else token]
+    old, new = tokens[place], token.encode() if isinstance(token, str) else token
+    tokens[place] = draw.choice([new, new, new, old + new, new + old])
     return b"".join(tokens)
 
 
