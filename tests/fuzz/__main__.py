@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tests.fuzz import all_targets, scanner
-from tests.fuzz.mutations import mutated
+from tests.fuzz.mutations import mutated, with_each_hard_token
 
 
 def fuzz(name, seconds, folder):
@@ -33,12 +33,15 @@ def fuzz(name, seconds, folder):
         f"-artifact_prefix={folder / name}-",
         "-timeout=60",
         "-max_len=8192",
-        "-len_control=0",  # at the speed of Python, the limit would hardly grow past the seeds
     ]
     scratch = folder / f"{name}-scratch"
     scratch.mkdir(exist_ok=True)
 
+    first_inputs = with_each_hard_token(target.seed_bytes())
+
     def mutate(data, longest, seed):
+        if planned := next(first_inputs, None):
+            return planned[:longest]
         draw = random.Random(seed)
         if draw.random() < 0.3:
             return atheris.Mutate(data, longest)

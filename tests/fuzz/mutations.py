@@ -5,7 +5,26 @@ import re
 TOKEN = re.compile(rb"[\w.+%\x80-\xff-]+|\s+|.", re.DOTALL)
 HARD_NUMBERS = "0 -0 1 -1 2 0.5 1.0000000000000002 0.99999999999999999999 1e308 1e309 5e-324 1e-400 inf nan"
 HARD_NUMBERS += " 1e99999999999999999999 2147483647 2147483648 4294967296 18446744073709551616 1_0 0x1 ² ٣"
-HARD_TOKENS = ["", " ", "\r", "\ufeff", "\u2028", "😀", "9" * 400, "9" * 5000, *HARD_NUMBERS.split()]
+HARD_TOKENS = [
+    "",
+    " ",
+    "\r",
+    "\ufeff",
+    "\u2028",
+    "😀",
+    "9" * 400,
+    "9" * 5000,
+    "0." + "9" * 400,
+    *HARD_NUMBERS.split(),
+]
+
+
+def with_each_hard_token(seeds):
+    """Put each hard token in the place of each number. Chance would take long to try them all."""
+    for tokens in (TOKEN.findall(seed) for seed in seeds):
+        for place, token in enumerate(tokens):
+            for hard in HARD_TOKENS if token[:1].isdigit() else ():
+                yield b"".join([*tokens[:place], hard.encode(), *tokens[place + 1 :]])
 
 
 def mutated(data, words, draw):

@@ -34,9 +34,11 @@ def environment():
     """For a process that calls `load`."""
     import atheris
 
+    # libFuzzer looks for a custom mutator as it loads, and silently does without one that comes later.
+    mutator = importlib.util.find_spec("atheris.custom_mutator").origin
     return {
         **os.environ,
-        "LD_PRELOAD": str(Path(atheris.path(), "asan_with_fuzzer.so")),
+        "LD_PRELOAD": f"{Path(atheris.path(), 'asan_with_fuzzer.so')} {mutator}",
         "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0",
     }
 
