@@ -34,7 +34,7 @@ struct Buffer {
         std::swap(ledger, other.ledger);
     }
     void release() noexcept {
-        if (data) ledger->release(data, capacity * sizeof(T));
+        if (ledger) ledger->release(data, capacity * sizeof(T));
         data = nullptr;
         size = capacity = 0;
     }

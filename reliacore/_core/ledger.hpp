@@ -52,9 +52,10 @@ struct Ledger {
         }
     }
     void refund(int64_t bytes) { used -= bytes; }
+    // `block` is null where its memory was handed on.
     void release(void* block, size_t bytes) noexcept {
         refund(int64_t(bytes));
-        if (bytes < 4096 || !hurried) return std::free(block);
+        if (!block || bytes < 4096 || !hurried) return std::free(block);
         Discarded* head = new (block) Discarded{discarded, bytes};
         while (!discarded.compare_exchange_weak(head->next, head)) {
         }
