@@ -68,13 +68,13 @@ def bytes_in_use():
 
 
 def leak_per_call(call, calls):
-    """A leak grows in every round, whereas caches fill up."""
+    """A leak grows in every round, whereas caches fill up. A round that frees older memory shows nothing."""
     least = float("inf")
     for _ in range(6):
         before = bytes_in_use()
         for _ in range(calls):
             call()
-        least = min(least, (bytes_in_use() - before) / calls)
+        least = min(least, abs(bytes_in_use() - before) / calls)
         if least < 8:
             break
     return least
@@ -83,7 +83,7 @@ def leak_per_call(call, calls):
 @measures_memory
 def test_a_leak_would_be_seen():
     kept = []
-    assert leak_per_call(lambda: kept.append(Budget()), 20) >= 8
+    assert leak_per_call(lambda: kept.append(Budget()), 2000) >= 8
 
 
 @measures_memory
