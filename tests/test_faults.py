@@ -23,6 +23,8 @@ from reliacore.network.question import lower
 from tests.faults import QUICK, SMALL, in_child
 from tests.networks import complete, grid
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+
 measures_memory = pytest.mark.skipif(
     sys.platform != "linux" or os.environ.get("RELIACORE_SANITIZE") == "1",
     reason="needs Linux and its own allocator",
@@ -68,7 +70,13 @@ def bytes_in_use():
 
 
 def leak_per_call(call, calls):
-    """A leak grows in every round, whereas caches fill up. A round that frees older memory shows nothing."""
+    """Measured in a child, away from the threads that Dask leaves behind, which allocate by themselves."""
+    bytes_in_use()  # skips where it cannot measure
+    return in_child(partial(least_growth, call, calls))
+
+
+def least_growth(call, calls):
+    """A leak grows with the calls. Caches fill up, and the count itself can drift by a kilobyte a round."""
     least = float("inf")
     for _ in range(6):
         before = bytes_in_use()
@@ -77,13 +85,14 @@ def leak_per_call(call, calls):
         least = min(least, abs(bytes_in_use() - before) / calls)
         if least < 8:
             break
+        calls *= 2
     return least
 
 
 @measures_memory
 def test_a_leak_would_be_seen():
     kept = []
-    assert leak_per_call(lambda: kept.append(Budget()), 2000) >= 8
+    assert leak_per_call(lambda: kept.append(Budget()), 20) >= 8
 
 
 @measures_memory
@@ -149,7 +158,6 @@ def test_eight_threads_at_once_get_the_right_answers(expected):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_child_forked_after_threaded_calls_gets_the_right_answers(expected):
     net = rc.Network(grid(10), q=0.01)  # large enough to be worth threads
 
