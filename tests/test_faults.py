@@ -92,7 +92,7 @@ def least_growth(call, calls):
 @measures_memory
 def test_a_leak_would_be_seen():
     kept = []
-    assert leak_per_call(lambda: kept.append(Budget()), 20) >= 8
+    assert leak_per_call(lambda: kept.append(Budget()), 2000) >= 8  # enough to outweigh the drift
 
 
 @measures_memory
