@@ -2,7 +2,6 @@
 
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from reliacore._circuit.outputs import WIDE
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore.network.parts import PartChances, part_chances, part_slices
-from reliacore.services.batches import Batch, Numbers
+from reliacore.services.batches import Batch
 from reliacore.services.circuit import Scenario
+from reliacore.services.engine import NO_CAUSE, Causes
 from reliacore.services.passes import Goal, finest_pass
 from reliacore.services.rows import Rows
 from reliacore.services.settings import Settings, spread
 from reliacore.services.single import Alone, alone
 
-NO_CAUSE = -1
 _UNKNOWN = -2
 
 _SHARE_ERROR = 1e-3  # that a pass aims at
@@ -27,17 +26,11 @@ _MOST_TERMS = 1.5e8
 _LEAST_ROWS = 2 * WIDE
 
 
-class Causes(NamedTuple):
-    parts: Numbers
-    shares: Floats  # of the row's downtime; NaN where the part is taken from the row's likeliest cut
-
-
-def main_causes(batches: list[Batch], rows: Rows, order: Numbers, settings: Settings) -> Causes:
-    """Only the rows in `order` get a cause. It lists the worst first."""
-    causes = Causes(np.full(len(rows.value), NO_CAUSE), np.full(len(rows.value), np.nan))
-    place = np.full(len(rows.value), len(order))
-    place[order] = np.arange(len(order))
-    wanted = (rows.value > 0) & (place < len(order))
+def main_causes(
+    batches: list[Batch], rows: Rows, place: Floats, settings: Settings, budget: Budget
+) -> Causes:
+    causes = Causes.none(len(place))
+    wanted = (rows.value > 0) & (place < np.inf)
     for batch in batches:  # no part is to blame for a row that is down when all work
         never = rows.low[batch.rows] == 1
         wanted[batch.rows] &= ~never | batch.served(
@@ -46,18 +39,17 @@ def main_causes(batches: list[Batch], rows: Rows, order: Numbers, settings: Sett
     batches = [
         batch.only(np.flatnonzero(wanted[batch.rows])) for batch in batches if wanted[batch.rows].any()
     ]
-    with settings.fresh_budget() as budget:
-        tasks = [(batch.narrowed(), rows.value[batch.rows], place[batch.rows]) for batch in batches]
-        work = partial(_causes_by_pass, _MOST_TERMS / max(len(tasks), 1))
-        left = []
-        with closing(spread(work, tasks, settings.threads, None, budget)) as answers:
-            for batch, found in zip(batches, answers, strict=True):
-                causes.parts[batch.rows], causes.shares[batch.rows] = found
-                left += [batch.only(index) for index in np.flatnonzero(found.parts == _UNKNOWN).tolist()]
-        solve = partial(_cause_alone, alone(len(left), settings.seed, settings.threads))
-        with closing(spread(solve, left, settings.threads, None, budget)) as singles:
-            for batch, (part, share) in zip(left, singles, strict=True):
-                causes.parts[batch.rows], causes.shares[batch.rows] = part, share
+    tasks = [(batch.narrowed(), rows.value[batch.rows], place[batch.rows]) for batch in batches]
+    work = partial(_causes_by_pass, _MOST_TERMS / max(len(tasks), 1))
+    left = []
+    with closing(spread(work, tasks, settings.threads, None, budget)) as answers:
+        for batch, found in zip(batches, answers, strict=True):
+            causes.parts[batch.rows], causes.shares[batch.rows] = found
+            left += [batch.only(index) for index in np.flatnonzero(found.parts == _UNKNOWN).tolist()]
+    solve = partial(_cause_alone, alone(len(left), settings.seed, settings.threads))
+    with closing(spread(solve, left, settings.threads, None, budget)) as singles:
+        for batch, (part, share) in zip(left, singles, strict=True):
+            causes.parts[batch.rows], causes.shares[batch.rows] = part, share
     return causes
 
 
@@ -68,7 +60,7 @@ def _largest(q: Floats, birnbaum: Floats) -> tuple[int, float]:
 
 
 def _causes_by_pass(
-    most_terms: float, task: tuple[Batch, Floats, Numbers], threads: int, budget: Budget
+    most_terms: float, task: tuple[Batch, Floats, Floats], threads: int, budget: Budget
 ) -> Causes:
     batch, values, places = task
     causes = Causes(np.full(len(values), _UNKNOWN), np.full(len(values), np.nan))

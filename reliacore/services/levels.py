@@ -20,7 +20,7 @@ from reliacore.network.parts import part_label, part_slices
 from reliacore.network.probabilities import HOURS_PER_YEAR
 from reliacore.services.batches import Numbers
 from reliacore.services.breach import breach_probability
-from reliacore.services.causes import NO_CAUSE, main_causes
+from reliacore.services.engine import NO_CAUSE
 from reliacore.services.ranking import MeanStudy
 
 _BY_ROW = (
@@ -142,8 +142,10 @@ class ServiceLevels:
         return self._causes_of_worst(len(self))
 
     def _causes_of_worst(self, count: int) -> _MainCauses:
-        study = self._study
-        found = main_causes(study.batches, study.rows, self.worst_first[:count], study.settings)
+        study, places = self._study, np.full(len(self), np.inf)
+        places[self.worst_first[:count]] = np.arange(min(count, len(self)))
+        with study.settings.fresh_budget() as budget:
+            found = study.engine.main_causes(study.rows, places, study.settings, budget)
         parts, rows = np.unique(found.parts, return_inverse=True)
         labels = [None if part == NO_CAUSE else part_label(study.network, part) for part in parts.tolist()]
         return frozen(np.array(labels, dtype=object)[rows]), frozen(found.shares)

@@ -1,10 +1,8 @@
 """The two questions of a planner: how each service fares, and how each customer does."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
-from unicodedata import normalize
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,16 +13,18 @@ from reliacore._core.errors import InputError
 from reliacore._core.executors import worker_count
 from reliacore._core.progress import ProgressOption
 from reliacore.network.model import Network
-from reliacore.network.names import node_number, node_numbers, whole_form
 from reliacore.network.parts import part_times
 from reliacore.network.question import Nodes, Question, lower
-from reliacore.services.batches import Batch, all_pairs, every_node, of_services
+from reliacore.services.batches import all_pairs, every_node
+from reliacore.services.connectivity import Connectivity
+from reliacore.services.demands import demands_of
+from reliacore.services.engine import Engine
+from reliacore.services.kinds import engine_for
 from reliacore.services.levels import ServiceLevels, levels_of
 from reliacore.services.ranking import MeanStudy
 from reliacore.services.rows import part_rates
 from reliacore.services.service import Service, allowed_unavailability, checked_sla
 from reliacore.services.settings import ADVICE, Settings
-from reliacore.services.solving import solve_rows
 
 _BYTES_PER_ROW = 250  # of all its arrays, and of their copies while they are worked on
 
@@ -99,19 +99,17 @@ def service_levels(
         if services is None:
             count = math.comb(question.node_count, 2)
             budget.charge(count * _BYTES_PER_ROW)
-            batches, names, weights, sla = all_pairs(question), None, np.ones(count), np.full(count, np.nan)
+            engine: Engine = Connectivity(all_pairs(question))
+            names, weights, sla = None, np.ones(count), np.full(count, np.nan)
         else:
             listed = _listed(services)
-            spellings = _spellings(net) if any(each._place for each in listed) else {}
-            batches = of_services(
-                question, [_ends(net, spellings, *numbered) for numbered in enumerate(listed)]
-            )
+            engine = engine_for(net, question, demands_of(net, listed), budget)
             names = [(each.source, each.target) if each.name is None else each.name for each in listed]
             weights = np.array([service.weight for service in listed], dtype=np.float64)
             sla = np.array([service.sla for service in listed], dtype=np.float64)
             if listed and not weights.any():
                 raise InputError("every service has a weight of 0, so they have no mean")
-        return _levels(net, question, batches, names, weights, sla, period, settings, executor, budget)
+        return _levels(net, question, engine, names, weights, sla, period, settings, executor, budget)
 
 
 def supply(
@@ -180,9 +178,9 @@ def supply(
         question = lower(net, None, sources)
         _, weights = net._assets.weights(question.node_count, np.flatnonzero(question.terminal == 0))
         promised = np.where(weights > 0, np.nan if sla is None else checked_sla(sla), np.nan)
-        batches = [every_node(question)]
+        engine = Connectivity([every_node(question)])
         return _levels(
-            net, question, batches, net.nodes, weights, promised, period, settings, executor, budget
+            net, question, engine, net.nodes, weights, promised, period, settings, executor, budget
         )
 
 
@@ -221,35 +219,10 @@ def _listed(services: Any) -> list[Service]:
     return listed
 
 
-def _spelling(node: Hashable) -> str:
-    return whole_form(normalize("NFC", str(node)))
-
-
-def _spellings(net: Network) -> dict[str, Hashable]:
-    """A file gives every end as text, where the network may have the number 2, or the name "2.0"."""
-    counts = Counter(map(_spelling, net.nodes))
-    return {_spelling(node): node for node in net.nodes if counts[_spelling(node)] == 1}
-
-
-def _ends(
-    net: Network, spellings: dict[str, Hashable], number: int, service: Service
-) -> tuple[int, frozenset[int]]:
-    place = service._place or (f"service {number}" if service.name is None else f"service {service.name!r}")
-    source, target = (
-        spellings.get(_spelling(end), end) if service._place and end not in net._index else end
-        for end in (service.source, service.target)
-    )
-    start = node_number(net._index, source, f"{place}: the end")
-    others = node_numbers(net._index, target, f"{place}: the end")
-    if not others:
-        raise InputError(f"{place} has an empty list of targets")
-    return start, frozenset(others)
-
-
 def _levels(
     net: Network,
     question: Question,
-    batches: list[Batch],
+    engine: Engine,
     names: Sequence[Hashable] | None,
     weights: Floats,
     sla: Floats,
@@ -262,8 +235,12 @@ def _levels(
         raise InputError("period must be a finite number of hours")
     distinct, which = np.unique(sla, return_inverse=True)
     allowed = np.array([allowed_unavailability(each) for each in distinct.tolist()])[which]
-    rows = solve_rows(batches, allowed, part_rates(question, *part_times(net)), settings, executor, budget)
+    rows = engine.solve(allowed, part_rates(question, *part_times(net)), settings, executor, budget)
+    if ((rows.low == 0) & (rows.high == 1)).any():
+        budget.check()
+        limit: Literal["time", "memory"] = "memory" if budget.time_limit is None else "time"
+        raise budget.limit_error(f"the {limit} limit left some rows with no bounds at all", limit)
     # Scaled first, so that their sum cannot overflow.
     shares = weights / weights.max(initial=0) if weights.any() else weights
-    study = MeanStudy(net, question, batches, rows, shares / max(shares.sum(), 1), settings)
+    study = MeanStudy(net, question, engine, rows, shares / max(shares.sum(), 1), settings)
     return levels_of(study, names, weights, sla, period)

@@ -56,6 +56,9 @@ class Rows:
             allowed, value, low, high, np.ones(count, dtype=bool), frequency, np.full(count, not timed)
         )
 
+    def only(self, rows: Numbers) -> "Rows":
+        return Rows(*(array[rows] for array in vars(self).values()))
+
     def take_in(self, rows: Numbers, found: "Rows") -> None:
         for name, array in vars(self).items():
             array[rows] = getattr(found, name)

@@ -6,31 +6,45 @@ from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from reliacore._core.arguments import float_or_nan
+from reliacore._core.arguments import choice, float_or_nan, whole_number
 from reliacore._core.errors import InputError
+
+PROTECTIONS = ("reroute", "none", "1+1")
 
 
 @dataclass(frozen=True)
 class Service:
-    """A connection that is up while a working path leads from its source to its target.
+    """A connection that is up while a working path, of the kind that it may use, leads to its target.
 
     Parameters
     ----------
     source : node
         Where it starts. Like the target, it must work itself.
     target : node or list of nodes
-        Where it ends. Of a list, such as the replicas of a server, it must reach any one.
+        Where it ends. Of a list, such as the replicas of a server, it must reach `at_least` one.
     name : str, optional
         For tables and messages.
     weight : float, optional
         Its share in the mean and in the ranking of causes, such as its bandwidth or its revenue.
     sla : float, optional
         The availability that was promised, such as 0.9999.
+    protection : {"reroute", "none", "1+1"}, optional
+        Whether it may use any surviving path; only the shortest path, by length or else by hops; or only
+        the pair of paths of least total length that share no node and no risk group, or as few as can be.
+    routes : list of lists of nodes, optional
+        The planner's own, the working route first. It is up while one of them is whole. Where two stops
+        are joined by parallel links, any of those will do.
+    max_length : float, optional
+        The longest path that it may use, in the unit of the network's `lengths`. Light takes 5 µs a km.
+    max_hops : int, optional
+        The most links on a path that it may use.
+    at_least : int, optional
+        How many of its targets it must reach at once.
 
     Raises
     ------
     InputError
-        For a negative weight, or an SLA outside 0 to 1.
+        For a bad value, such as a negative weight or an SLA outside 0 to 1.
 
     See Also
     --------
@@ -53,10 +67,15 @@ class Service:
     name: str | None = None
     weight: float = 1.0
     sla: float | None = None
+    protection: str = "reroute"
+    routes: Any = None
+    max_length: float | None = None
+    max_hops: int | None = None
+    at_least: int = 1
     _place: str = field(default="", init=False, repr=False, compare=False)  # its row, if it is from a file
 
     def __post_init__(self) -> None:
-        if isinstance(self.target, Iterable) and not isinstance(self.target, str | bytes):
+        if _is_list(self.target):
             self.__dict__["target"] = tuple(self.target)
         place = (
             f"service {self.name!r}" if self.name else f"the service from {self.source!r} to {self.target!r}"
@@ -64,9 +83,37 @@ class Service:
         weight = float_or_nan(self.weight)
         if not 0 <= weight < math.inf:
             raise InputError(f"{place}: its weight must be a number of 0 or more, not {self.weight!r}")
-        self.__dict__.update(
-            weight=weight, sla=None if self.sla is None else checked_sla(self.sla, f"{place}: ")
+        length = None if self.max_length is None else float_or_nan(self.max_length)
+        if length is not None and not length >= 0:
+            raise InputError(f"{place}: max_length must be a number of 0 or more, not {self.max_length!r}")
+        hops = (
+            None
+            if self.max_hops in (None, math.inf)
+            else whole_number(f"{place}: max_hops", self.max_hops, 0)
         )
+        self.__dict__.update(
+            weight=weight,
+            sla=None if self.sla is None else checked_sla(self.sla, f"{place}: "),
+            protection=choice(f"{place}: protection", self.protection, PROTECTIONS),
+            routes=None if self.routes is None else _checked_routes(self.routes, place),
+            max_length=None if length == math.inf else length,
+            max_hops=hops,
+            at_least=whole_number(f"{place}: at_least", self.at_least),
+        )
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _checked_routes(given: Any, place: str) -> tuple[tuple[Hashable, ...], ...]:
+    routes = tuple(tuple(route) if _is_list(route) else () for route in given) if _is_list(given) else ()
+    if not routes or not all(routes):
+        raise InputError(
+            f"{place}: routes must be a list of routes, each a list of nodes, as in [['a', 'b', 'c']], "
+            f"not {given!r:.60}"
+        )
+    return routes
 
 
 def with_place(service: Service, place: str) -> Service:

@@ -104,7 +104,7 @@ def solve_alone(
     budget: Budget,
 ) -> None:
     tasks = [
-        (batch.only(index), Rows(*(array[batch.rows[index : index + 1]] for array in vars(rows).values())))
+        (batch.only(index), rows.only(batch.rows[index : index + 1]))
         for batch in batches
         for index in np.flatnonzero(chosen[batch.rows]).tolist()
     ]

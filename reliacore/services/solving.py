@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,6 @@ def solve_rows(
     executor: Any,
     budget: Budget,
 ) -> Rows:
-    """A time limit leaves rows as wide as they are by then, unless nothing at all is known of one."""
     rows = Rows.unknown(allowed, rates is not None)
     tasks = [(batch, allowed[batch.rows]) for batch in batches]
     share = _PASS_SHARE * min(settings.threads / max(len(tasks), 1), 1)
@@ -46,10 +45,6 @@ def solve_rows(
     chosen = urgent | short if (short & ~urgent).sum() <= _FEW_ROWS else urgent
     if chosen.any():
         budget.run_until_limit(lambda: solve_alone(batches, rows, chosen, rates, settings, executor, budget))
-    if ((rows.low == 0) & (rows.high == 1)).any():
-        budget.check()
-        limit: Literal["time", "memory"] = "memory" if budget.time_limit is None else "time"
-        raise budget.limit_error(f"the {limit} limit left some rows with no bounds at all", limit)
     return rows
 
 

@@ -1,0 +1,159 @@
+"""Services with their nodes and links as numbers."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.errors import InputError
+from reliacore.network.model import Network, is_one_way
+from reliacore.network.names import node_number, node_numbers, whole_form
+from reliacore.services.service import Service
+
+
+class Route(NamedTuple):
+    """It is whole while all its nodes work, and a link of each hop."""
+
+    nodes: tuple[int, ...]  # from the source to a target
+    hops: tuple[tuple[int, ...], ...]  # one link each, unless a given route steps over parallel links
+
+
+class Demand(NamedTuple):
+    """It is up while `at_least` of its targets are served."""
+
+    source: int
+    targets: tuple[int, ...]  # in ascending order
+    at_least: int = 1
+    max_length: float = math.inf  # with an allowance for rounding, so a path of exactly the limit counts
+    max_hops: float = math.inf
+    protection: str = "reroute"
+    # If it has routes, a target is served while one that ends there is whole, and they all keep the limits.
+    # The working route comes before its spares. Otherwise any path within the limits serves.
+    routes: tuple[Route, ...] | None = None
+
+    @property
+    def is_limited(self) -> bool:
+        return min(self.max_length, self.max_hops) < math.inf
+
+
+_LENGTH_ROUNDING = 1e-12
+
+
+def routing_lengths(net: Network) -> Floats:
+    """Return what a shortest path adds up: the lengths, or 1 for each link if the network has none."""
+    net._assets.consult("lengths")
+    if net.lengths is None or np.isnan(net.lengths).all():
+        return np.ones(len(net.links))
+    if (unknown := np.isnan(net.lengths)).any():
+        raise InputError(
+            f"{net._describe_link(int(unknown.argmax()))} has no length, so no path is known to be the "
+            "shortest. Give every link a length, or none"
+        )
+    return net.lengths
+
+
+def service_place(service: Service, number: int) -> str:
+    """Name a service in a message."""
+    return service._place or (f"service {number}" if service.name is None else f"service {service.name!r}")
+
+
+def demands_of(net: Network, services: Sequence[Service]) -> list[Demand]:
+    """Check the services against the network. Only those that were given routes have any yet."""
+    finder = _Finder(net)
+    return [finder.demand(service, service_place(service, number)) for number, service in enumerate(services)]
+
+
+def _spelling(node: Hashable) -> str:
+    return whole_form(normalize("NFC", str(node)))
+
+
+class _Finder:
+    def __init__(self, net: Network) -> None:
+        self.net = net
+
+    @cached_property
+    def spellings(self) -> dict[str, Hashable]:
+        """A file gives every node as text, where the network may have the number 2, or the name "2.0"."""
+        counts = Counter(map(_spelling, self.net.nodes))
+        return {_spelling(node): node for node in self.net.nodes if counts[_spelling(node)] == 1}
+
+    @cached_property
+    def links_between(self) -> dict[tuple[int, int], list[int]]:
+        found = defaultdict(list)
+        for link, (tail, head) in enumerate(
+            zip(self.net._tails.tolist(), self.net._heads.tolist(), strict=True)
+        ):
+            found[tail, head].append(link)
+            if tail != head and not is_one_way(self.net, link):
+                found[head, tail].append(link)
+        return dict(found)
+
+    def spelt(self, service: Service, name: Any) -> Any:
+        if not service._place or name in self.net._index:
+            return name
+        if isinstance(name, tuple):
+            return tuple(self.spelt(service, each) for each in name)
+        return self.spellings.get(_spelling(name), name)
+
+    def demand(self, service: Service, place: str) -> Demand:
+        index = self.net._index
+        source = node_number(index, self.spelt(service, service.source), f"{place}: the end")
+        targets = sorted(set(node_numbers(index, self.spelt(service, service.target), f"{place}: the end")))
+        if not targets:
+            raise InputError(f"{place} has an empty list of targets")
+        if service.at_least > len(targets):
+            raise InputError(f"{place} needs at least {service.at_least} targets, but names {len(targets)}")
+        if service.max_length is not None:
+            self.net._assets.consult("lengths")
+            if self.net.lengths is None or np.isnan(self.net.lengths).all():
+                raise InputError(f"{place} has a limit on its length, but the links have no lengths")
+        demand = Demand(
+            source,
+            tuple(targets),
+            service.at_least,
+            math.inf if service.max_length is None else service.max_length * (1 + _LENGTH_ROUNDING),
+            math.inf if service.max_hops is None else service.max_hops,
+            service.protection,
+        )
+        if service.routes is None:
+            return demand
+        routes = [
+            self.route(demand, self.spelt(service, names), f"{place}: route {number}")
+            for number, names in enumerate(service.routes, 1)
+        ]
+        if (reached := len({route.nodes[-1] for route in routes})) < demand.at_least:
+            raise InputError(f"{place} needs {demand.at_least} targets, but its routes lead to {reached}")
+        return demand._replace(routes=tuple(routes))
+
+    def route(self, demand: Demand, names: Sequence[Hashable], place: str) -> Route:
+        net = self.net
+        nodes = [node_number(net._index, name, f"{place}: the stop") for name in names]
+        if nodes[0] != demand.source:  # a planner may list it from either end
+            nodes.reverse()
+        if nodes[0] != demand.source or nodes[-1] not in demand.targets:
+            raise InputError(
+                f"{place} leads from {names[0]!r} to {names[-1]!r}, which are not the service's ends"
+            )
+        for step in pairwise(nodes):
+            if step not in self.links_between:
+                tail, head = (net.nodes[node] for node in step)
+                cause = (
+                    "their link leads the other way" if step[::-1] in self.links_between else "no link does"
+                )
+                raise InputError(f"{place} steps from {tail!r} to {head!r}, but {cause}")
+        hops = tuple(tuple(self.links_between[step]) for step in pairwise(nodes))
+        if len(hops) > demand.max_hops:
+            raise InputError(f"{place} has {len(hops)} hops, but the service allows {demand.max_hops:g}")
+        if demand.max_length < math.inf:
+            lengths = routing_lengths(net)
+            if (length := math.fsum(lengths[list(hop)].max() for hop in hops)) > demand.max_length:
+                raise InputError(
+                    f"{place} is {length:g} km long, but the service allows {demand.max_length:g}"
+                )
+        return Route(tuple(nodes), hops)
