@@ -114,9 +114,9 @@ class _Study:
         with Budget(self.time_limit, self.memory_limit, advice=_ADVICE, instead=INSTEAD) as budget:
             return sensitivity(self.question, varying_nodes, self.method, self.seed, self.threads, budget)
 
-    def measures(self, parts: PartKind) -> Importance:
+    def measures(self, parts: PartKind, *, failing_only: bool = False) -> Importance:
         question = self.question
-        if parts == "nodes" and not usual_nodes(question).all():
+        if parts == "nodes" and not failing_only and not usual_nodes(question).all():
             found = self.solve(np.ones(question.node_count, dtype=bool))
         else:
             found = self.usual

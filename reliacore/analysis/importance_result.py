@@ -3,18 +3,18 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arrays import Floats, frozen
 from reliacore._core.extras import import_extra
+from reliacore.analysis.causes import NEGLIGIBLE, Cause, ranked_causes, supported_ranks
 from reliacore.network.model import Network
 from reliacore.network.parts import PartSlices
 
 PartKind = Literal["links", "nodes", "risk_groups"]
-_TIE = 1e-9  # criticalities that differ by a smaller share differ by rounding
 
 
 class ImportanceSource(Protocol):
@@ -23,7 +23,8 @@ class ImportanceSource(Protocol):
     @property
     def network(self) -> Network | None: ...  # for their names
 
-    def measures(self, parts: PartKind) -> "Importance": ...
+    def measures(self, parts: PartKind, *, failing_only: bool = False) -> "Importance":
+        """With `failing_only`, nodes that never fail may be passed over, which saves a larger problem."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,27 @@ class Importance:
         """Each part's place by criticality, from 1. Parts share one unless their intervals set them apart."""
         return frozen(supported_ranks(*self.criticality_interval))
 
+    def causes(self, count: int | None = 10, *, negligible: float = NEGLIGIBLE) -> list[Cause]:
+        """Return the links, nodes and risk groups that cause most of the downtime, in one ranking.
+
+        Parameters
+        ----------
+        count : int or None, optional
+            How many to return at most, or None for no limit.
+        negligible : float, optional
+            Parts are left out if their share is below this fraction of the largest. 0 keeps all with any.
+
+        Returns
+        -------
+        list of named tuples
+            The largest first. Each has a `name`, the `share` of the downtime that its failures cause,
+            the `interval` of that share, its `kind` ("links", "nodes" or "risk_groups"), its `number` among
+            those, and its `rank`. Parts that must fail together for an outage each count all of it.
+        """
+        kinds = (self._study.measures(kind, failing_only=True) for kind in get_args(PartKind))
+        shares = [(each.criticality, *each.criticality_interval) for each in kinds]
+        return ranked_causes(self._study.network, shares, count, negligible)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain lists and numbers.
 
@@ -154,17 +176,6 @@ def _name_columns(network: Network, parts: PartKind) -> dict[str, list[Hashable]
     return {"name": list(network.link_names), **ends} if network.link_names else ends
 
 
-def supported_ranks(low: Floats, high: Floats) -> NDArray[np.int64]:
-    """Rank from the largest value down, so that two ranks differ only where the intervals do not meet."""
-    low, high = np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=np.inf)
-    order = np.argsort(-high, kind="stable")
-    starts = np.ones(len(order), dtype=bool)
-    starts[1:] = high[order[1:]] < (1 - _TIE) * np.minimum.accumulate(low[order[:-1]])
-    ranks = np.empty(len(order), dtype=np.int64)
-    ranks[order] = np.maximum.accumulate(np.where(starts, np.arange(1, len(order) + 1), 0))
-    return ranks
-
-
 @dataclass(frozen=True, eq=False)
 class Derivatives:
     """A value that is linear in each part's q, such as Q or a mean of several, with its derivatives.
@@ -188,7 +199,9 @@ class Derivatives:
     underflows: bool = False  # the value is positive, but too small to divide by
     network: Network | None = None  # for the names in `Importance.to_pandas`
 
-    def measures(self, parts: PartKind = "links", source: ImportanceSource | None = None) -> Importance:
+    def measures(
+        self, parts: PartKind = "links", source: ImportanceSource | None = None, *, failing_only: bool = False
+    ) -> Importance:
         """Return the measures of one kind of part. The others will come from `source`, or from here."""
         links, nodes, _ = np.cumsum(self.counts).tolist()
         chosen = getattr(PartSlices(slice(0, links), slice(links, nodes), slice(nodes, None)), parts)

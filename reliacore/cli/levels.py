@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from reliacore._core.errors import LimitError
+from reliacore.analysis.causes import Cause
 from reliacore.cli import options
 from reliacore.cli.network_input import input_files
 from reliacore.cli.output import print_fields, print_json, print_table
@@ -17,7 +18,7 @@ from reliacore.io.text.notes import counted
 from reliacore.network.model import Network
 from reliacore.network.parts import part_chances, part_label, part_times
 from reliacore.report import wording
-from reliacore.services.levels import Cause, ServiceLevels
+from reliacore.services.levels import ServiceLevels
 
 _CAUSES_SHOWN = 10
 _LEAST_SHARE = 0.001  # of the downtime, for a cause to be shown

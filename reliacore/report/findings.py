@@ -12,9 +12,10 @@ from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError, LimitError
 from reliacore._core.result import Result
+from reliacore.analysis.causes import supported_ranks
 from reliacore.analysis.cuts import Cut, minimal_cuts, most_probable_cuts
 from reliacore.analysis.importance import importance
-from reliacore.analysis.importance_result import Importance, supported_ranks
+from reliacore.analysis.importance_result import Importance
 from reliacore.analysis.outages import Outages, outages
 from reliacore.analysis.reliability import reliability
 from reliacore.network.model import Network

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,9 @@ from reliacore._core.arrays import Floats, frozen
 from reliacore._core.errors import InputError
 from reliacore._core.extras import import_extra
 from reliacore._core.tolerances import TINY
-from reliacore.analysis.importance_result import Importance, PartKind
-from reliacore.network.parts import part_label, part_slices
+from reliacore.analysis.causes import NEGLIGIBLE, Cause
+from reliacore.analysis.importance_result import Importance
+from reliacore.network.parts import part_label
 from reliacore.network.probabilities import HOURS_PER_YEAR
 from reliacore.services.batches import Numbers
 from reliacore.services.breach import breach_probability
@@ -29,16 +30,6 @@ _BY_ROW = (
 )
 _OF_ALL = ("mean_unavailability", "period", "converged", "seed", "note")
 _MainCauses = tuple[NDArray[np.object_], Floats]  # their names and their shares
-
-
-class Cause(NamedTuple):
-    """A part, with the share of the downtime that would go if it never failed."""
-
-    name: str
-    share: float
-    interval: tuple[float, float]
-    kind: str
-    number: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,29 +141,20 @@ class ServiceLevels:
         labels = [None if part == NO_CAUSE else part_label(study.network, part) for part in parts.tolist()]
         return frozen(np.array(labels, dtype=object)[rows]), frozen(found.shares)
 
-    def causes(self, count: int = 10) -> list[Cause]:
+    def causes(self, count: int | None = 10, *, negligible: float = NEGLIGIBLE) -> list[Cause]:
         """Return the links, nodes and risk groups that cause most of the weighted downtime, in one ranking.
 
         Parameters
         ----------
-        count : int, optional
-            How many to return at most.
+        count, negligible : optional
+            As in `Importance.causes`.
 
         Returns
         -------
         list of named tuples
-            The largest first. Each has a `name`, the `share` of `mean_unavailability` that would go if it
-            never failed, the `interval` of that share, its `kind` ("links", "nodes" or "risk_groups") and
-            its `number` among those. Parts that must fail together for an outage each count all of it.
+            Those of ``importance().causes()``: the largest first, each with its share of the mean.
         """
-        count, found = whole_number("count", count), []
-        for kind, parts in zip(get_args(PartKind), part_slices(self._study.question), strict=True):
-            each = self._study.usual.measures(kind)
-            for number in np.argsort(-each.criticality, kind="stable")[:count].tolist():
-                low, high = (float(end[number]) for end in each.criticality_interval)
-                name = part_label(self._study.network, parts.start + number)
-                found.append(Cause(name, float(each.criticality[number]), (low, high), kind, number))
-        return sorted((cause for cause in found if cause.share > 0), key=lambda cause: -cause.share)[:count]
+        return self.importance().causes(count, negligible=negligible)
 
     def importance(self, row: int | None = None) -> Importance:
         """Return how much each part matters to `mean_unavailability`, or to one row.

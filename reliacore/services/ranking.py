@@ -28,9 +28,9 @@ class MeanStudy:
     weights: Floats  # their sum is 1, or 0
     settings: Settings
 
-    def measures(self, parts: PartKind) -> Importance:
+    def measures(self, parts: PartKind, *, failing_only: bool = False) -> Importance:
         """A node that never fails multiplies the states if it may, so only `nodes` asks about those."""
-        every_node = parts == "nodes" and not self.question.node_q.all()
+        every_node = parts == "nodes" and not failing_only and not self.question.node_q.all()
         return (self._derivatives(True) if every_node else self.usual).measures(parts, self)
 
     @cached_property

@@ -8,7 +8,8 @@ import pytest
 
 import reliacore as rc
 from reliacore.analysis import block_slopes
-from reliacore.analysis.importance_result import Derivatives, supported_ranks
+from reliacore.analysis.causes import supported_ranks
+from reliacore.analysis.importance_result import Derivatives
 from tests.analysis.explain_twins import (
     exact_conditionals,
     exact_unreliability,
