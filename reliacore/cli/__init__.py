@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from reliacore import __version__
+from reliacore._core.display import printable
 from reliacore._core.errors import ConvergenceError, LimitError, ReliacoreError
-from reliacore.cli.options import ListOption
-from reliacore.io.text.display import printable
+from reliacore.cli.status import status_line
 
 BAD_INPUT = 2
 LIMIT = 3
@@ -23,6 +23,10 @@ _COMMANDS = ("reliability", "services", "supply", "report", "states", "markov", 
 
 class _Commands(click.Group):
     """Loads a subcommand when it is called, and turns our errors into one line and an exit status."""
+
+    def main(self, *args: Any, **keywords: Any) -> Any:
+        with status_line():
+            return super().main(*args, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -58,6 +62,8 @@ class _Commands(click.Group):
 
 
 def _list_flags(command: click.Command | None) -> set[str]:
+    from reliacore.cli.options import ListOption  # it loads NumPy, which must wait for the status line
+
     options = command.params if command else ()
     return {flag for option in options if isinstance(option, ListOption) for flag in option.opts}
 

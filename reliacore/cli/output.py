@@ -10,7 +10,7 @@ from typing import Any
 import click
 import numpy as np
 
-from reliacore.io.text.display import printable
+from reliacore._core.display import aligned, cell_text, printable
 from reliacore.io.text.notes import guesses
 from reliacore.report.reading import reading_fields
 
@@ -22,7 +22,7 @@ def print_json(document: Mapping[str, Any]) -> None:
 
 def print_fields(fields: Iterable[tuple[str, object]], title: str = "") -> None:
     """Print a label and a value on each line. A title comes after an empty line."""
-    _print_aligned([[_text(label), _text(value)] for label, value in fields], [False, False], title)
+    _print_aligned([[cell_text(label), cell_text(value)] for label, value in fields], [False, False], title)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
@@ -32,7 +32,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
         all(isinstance(row[index], int | float | np.number | None) for row in rows)
         for index in range(len(header))
     ]
-    _print_aligned([[_text(cell) for cell in row] for row in (header, *rows)], numeric, title)
+    _print_aligned([[cell_text(cell) for cell in row] for row in (header, *rows)], numeric, title)
 
 
 def print_reading(reading: Mapping[str, Any]) -> None:
@@ -57,25 +57,6 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | None) else str(value)
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float | np.floating):
-        return f"{value:.6g}"
-    return "" if value is None else printable(value)
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    from rich.cells import cell_len
-
-    return cell_len(text)
-
-
 def _print_aligned(rows: list[list[str]], to_right: list[bool], title: str) -> None:
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    lines = ["", click.style(printable(title), bold=True)] if title else []
-    for row in rows:
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = zip(row, gaps, to_right, strict=True)
-        lines.append("  ".join(gap + cell if right else cell + gap for cell, gap, right in cells).rstrip())
-    click.echo("\n".join(lines))
+    heading = ["", click.style(printable(title), bold=True)] if title else []
+    click.echo("\n".join([*heading, *aligned(rows, to_right)]))

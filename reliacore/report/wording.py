@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from decimal import Decimal
 
+from reliacore._core.phrases import amount as amount
+from reliacore._core.phrases import how_often as how_often
+from reliacore._core.phrases import how_often_range as how_often_range
+from reliacore._core.phrases import listed as listed
+from reliacore._core.phrases import percent_text as percent_text
+from reliacore._core.phrases import range_text as range_text
 from reliacore._core.result import Result
 from reliacore.analysis.cuts import Cut
 from reliacore.analysis.outages import Outages
-from reliacore.io.text.numerals import EXACT
 from reliacore.network.model import Network
 from reliacore.network.parts import part_label
 from reliacore.network.probabilities import HOURS_PER_YEAR
 
 MINUTES_PER_YEAR = HOURS_PER_YEAR * 60
-
-_MOST_NAMES = 8
 
 
 def nines(result: Result) -> float:
@@ -27,22 +29,6 @@ def nines_text(result: Result) -> str:
     return f"{math.floor(nines(result) * 100 + 1e-9) / 100:.2f}"
 
 
-def percent_text(works: float, fails: float) -> str:
-    """An availability, with three digits after its nines. It never rounds to 100%."""
-    if fails == 0 or works < 0.5:
-        return f"{100 * works:.4g}%"
-    if fails < 1e-13:
-        return f"100% − {100 * fails:.3g}%"
-    places = max(math.ceil(-math.log10(fails)), 2)
-    percent = f"{EXACT.subtract(1, Decimal(fails)).scaleb(2, EXACT):.{places}f}"
-    return percent.rstrip("0").rstrip(".") + "%"
-
-
-def amount(number: float) -> str:
-    """Three digits, or all that stand before the point."""
-    return f"{number:,.0f}" if 100 <= number < 1e15 else f"{number:.3g}"
-
-
 def downtime_range_text(result: Result) -> str:
     """The interval of a result, in minutes a year."""
     low, high = (amount(end * MINUTES_PER_YEAR) for end in result.interval)
@@ -51,10 +37,8 @@ def downtime_range_text(result: Result) -> str:
 
 def outages_doubt_text(outages: Outages) -> str:
     """What the number of outages leaves open. Empty if all of its digits that are shown hold."""
-    low, high = map(amount, outages.interval)
-    if low == high:
-        return ""
-    return f"{'bounds' if outages.guaranteed else '95% interval'}: {low} to {high} a year"
+    between = how_often_range(*outages.interval)
+    return between and f"{'certainly' if outages.guaranteed else '95% interval:'} {between}"
 
 
 def share_text(share: float, low: float, high: float) -> str:
@@ -99,11 +83,3 @@ def cut_texts(network: Network, cut: Cut) -> list[str]:
         *(f"node {node}" for node in cut.nodes),
         *(group_text(network, group) for group in cut.risk_groups),
     ]
-
-
-def listed(nodes: Sequence[Hashable], word: str) -> str:
-    """``a, b and c``, with `word` before the last. A long list ends in a count."""
-    names = list(map(str, nodes))
-    if len(names) > _MOST_NAMES:
-        names[_MOST_NAMES - 1 :] = [f"{len(names) - _MOST_NAMES + 1:,} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {word} {names[-1]}"
