@@ -15,6 +15,7 @@ from reliacore.feeders.zones import Zones
 from reliacore.network.assets import DEVICE_KINDS
 from reliacore.network.model import Network
 from reliacore.network.names import node_numbers
+from reliacore.network.other_forms import not_a_network
 from reliacore.network.parts import part_times, refuse_parts
 from reliacore.network.probabilities import HOURS_PER_YEAR
 from reliacore.network.question import Nodes
@@ -57,9 +58,7 @@ def lower_feeder(net: Network, sources: Indices, switching_time: float, budget: 
 
 def checked_sources(net: Network, sources: Nodes) -> Indices:
     if not isinstance(net, Network):
-        raise InputError(
-            f"expected a Network, not a {type(net).__name__}: build one with Network or read_network"
-        )
+        raise not_a_network(net)
     if sources is None:
         net._assets.consult("sources")
     numbers = net._assets.sources if sources is None else node_numbers(net._index, sources, "source")

@@ -10,6 +10,7 @@ from reliacore._core.errors import InputError, suggestion
 from reliacore.io.assembly import roles
 from reliacore.io.assembly.chances import KINDS
 from reliacore.io.assembly.choices import Choices
+from reliacore.io.assembly.frames import FRAME_KEYWORDS, open_frame, restore_names
 from reliacore.io.assembly.network import NODE_KEYWORDS, assemble
 from reliacore.io.assembly.node_names import lookalike_notes
 from reliacore.io.assembly.opening import open_topology
@@ -19,9 +20,11 @@ from reliacore.io.formats.epanet import water_graph
 from reliacore.io.formats.node_link import node_link_text
 from reliacore.io.formats.pandapower_net import power_graph
 from reliacore.io.formats.utility import OPTIONS
+from reliacore.io.tables.find import TableFile
 from reliacore.io.text.disk import FilePath, file_name, write_whole
 from reliacore.io.text.notes import guesses, warn_of_guesses
 from reliacore.network.model import Network, PerLink, PerNode
+from reliacore.network.other_forms import constructor_hint, is_frame, wrong_form
 from reliacore.network.risk_group import RiskGroup
 
 # Keywords for which a string names a column, and the role of that column.
@@ -193,6 +196,8 @@ def read_network(
     >>> net.links, net.q.tolist()
     ((('Kiel', 'Bonn'),), [0.0001])
     """
+    if not isinstance(path, str | bytes | os.PathLike | list | tuple) and constructor_hint(path):
+        raise wrong_form("path", path, "the path of a file")
     network, topology, _ = _read(**locals(), or_lifetimes=True)
     warn_of_guesses(_notes(topology))
     return network
@@ -200,9 +205,7 @@ def read_network(
 
 def convert_model(kind: Literal["water", "power"], model: Any, options: dict[str, Any]) -> Network:
     """`read_network` for a model of WNTR or pandapower that is in memory."""
-    allowed = list(inspect.signature(read_network).parameters)[1:]
-    if unknown := [keyword for keyword in options if keyword not in allowed]:
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}{suggestion(unknown[0], allowed)}")
+    _check_keywords(options)
     assumed = Choices(
         **{key: options[key] for key in (*OPTIONS, "ignore", "directed") if key in options}
     ).assumed
@@ -214,6 +217,22 @@ def convert_model(kind: Literal["water", "power"], model: Any, options: dict[str
     network, topology, _ = _read(graph, or_lifetimes=True, **options)
     warn_of_guesses(_notes(topology), stacklevel=4)
     return network
+
+
+def convert_frames(links: Any, options: dict[str, Any]) -> Network:
+    """`read_network` for DataFrames."""
+    _check_keywords(options)
+    if not is_frame(links):
+        raise wrong_form("links", links, "a DataFrame")
+    network, topology, _ = _read(links, or_lifetimes=True, **options)
+    warn_of_guesses(_notes(topology), stacklevel=4)
+    return network
+
+
+def _check_keywords(options: dict[str, Any]) -> None:
+    allowed = list(inspect.signature(read_network).parameters)[1:]
+    if unknown := [keyword for keyword in options if keyword not in allowed]:
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}{suggestion(unknown[0], allowed)}")
 
 
 def load_network(path: FilePath | Sequence[FilePath], **options: Any) -> tuple[Network, dict[str, Any]]:
@@ -293,12 +312,18 @@ def _read(path: Any, or_lifetimes: bool, **options: Any) -> tuple[Network, Topol
         if isinstance(given.get(keyword), str):
             chosen[role] = given.pop(keyword)
     choices = Choices(chosen, **{it.name: given.pop(it.name) for it in fields(Choices) if it.name in given})
+    for keyword in FRAME_KEYWORDS:
+        if is_frame(given.get(keyword)):
+            given[keyword] = open_frame(given[keyword], keyword, choices)
     files = [
-        given.pop(keyword) if isinstance(given.get(keyword), str | os.PathLike) else None
+        given.pop(keyword) if isinstance(given.get(keyword), str | os.PathLike | TableFile) else None
         for keyword in ("nodes", "risk_groups", "devices")
     ]
     paths = list(path) if isinstance(path, list | tuple) and path else [path]
-    topology = open_topology(paths, choices, *files)
+    has_frame = is_frame(path)
+    topology = open_topology([open_frame(path, "links", choices)] if has_frame else paths, choices, *files)
+    if has_frame:
+        restore_names(topology)
     for role, column in chosen.items():
         is_read_later = role in roles.DEVICE and topology.device_sheets
         if (

@@ -19,11 +19,14 @@ from reliacore.network._links import number_links
 from reliacore.network.assets import DEVICE_KINDS, Amounts, Assets, checked_assets
 from reliacore.network.matrix import matrix_arguments, refuse_matrix
 from reliacore.network.names import NodeIndex, in_node_order, node_number
+from reliacore.network.other_forms import constructor_hint, wrong_form
 from reliacore.network.probabilities import Probabilities, mtbf_of_rates, resolve
 from reliacore.network.risk_group import RiskGroup
 
 PerLink = SupportsFloat | Iterable[SupportsFloat] | None
 PerNode = SupportsFloat | Mapping[Any, SupportsFloat] | None
+
+_LINKS = "a list of (u, v) or (u, v, p)"
 
 
 class Network:
@@ -74,7 +77,8 @@ class Network:
 
     See Also
     --------
-    Network.from_networkx : From a NetworkX graph.
+    Network.from_pandas : From tables.
+    Network.from_networkx, Network.from_igraph : From a graph.
     Network.from_matrix : From an adjacency matrix.
     Network.from_wntr, Network.from_pandapower : From a model of a water or power system.
     read_network : From a file.
@@ -131,13 +135,18 @@ class Network:
         devices: Iterable[tuple[int, Hashable, str]] | None = None,
         normally_open: Iterable[int] | None = None,
     ) -> None:
-        if hasattr(links, "adjacency"):
-            raise InputError("links is a NetworkX graph: use Network.from_networkx")
+        if hasattr(links, "adjacency") or hasattr(links, "get_edgelist") or hasattr(links, "tocoo"):
+            raise wrong_form("links", links, _LINKS)
         refuse_matrix(links)
         if directed not in (True, False):
             raise InputError(f"directed must be True or False, not {directed!r}")
         index = {} if nodes is None else _number_nodes(_listed("nodes", nodes))
-        pairs, tails, heads, inline_p = number_links(_listed("links", links), index, nodes is not None)
+        try:
+            pairs, tails, heads, inline_p = number_links(_listed("links", links), index, nodes is not None)
+        except InputError:
+            if constructor_hint(links):
+                raise wrong_form("links", links, _LINKS) from None
+            raise
         if not index:
             raise InputError("the network has no nodes")
         self.__dict__.update(
@@ -179,10 +188,53 @@ class Network:
         Network
             With links in the order of ``graph.edges``.
         """
-        from reliacore.network.from_networkx import network_arguments
+        from reliacore.network.from_graphs import networkx_arguments
 
-        links, keywords = network_arguments(graph, options)
+        links, keywords = networkx_arguments(graph, options)
         return cls(links, **keywords)
+
+    @classmethod
+    def from_igraph(cls, graph: Any, **options: Any) -> "Network":
+        """Build a network from an igraph graph.
+
+        Parameters
+        ----------
+        graph : igraph.Graph
+            Its vertices are named by their ``name`` attribute, or else by their index.
+        **options : dict
+            As for `from_networkx`. `positions` may also come from the attributes ``x`` and ``y``.
+
+        Returns
+        -------
+        Network
+            With links in the order of ``graph.es``.
+        """
+        from reliacore.network.from_graphs import igraph_arguments
+
+        links, keywords = igraph_arguments(graph, options)
+        return cls(links, **keywords)
+
+    @classmethod
+    def from_pandas(cls, links: Any, nodes: Any = None, risk_groups: Any = None, **options: Any) -> "Network":
+        """Build a network from tables, with the columns, units and checks of `read_network`.
+
+        Parameters
+        ----------
+        links : pandas.DataFrame
+            A row for each link, with columns such as "from", "to", "availability" and "MTTR (h)".
+        nodes, risk_groups : pandas.DataFrame, optional
+            A row for each node or risk group, which a column or the index names.
+        **options : dict
+            The keywords of `read_network`. `devices` and `link_types` may be DataFrames too.
+
+        Returns
+        -------
+        Network
+            With links in the order of the rows. Nodes keep their type, but 7.0 becomes 7.
+        """
+        from reliacore.io.networks import convert_frames
+
+        return convert_frames(links, {**options, "nodes": nodes, "risk_groups": risk_groups})
 
     @classmethod
     def from_matrix(cls, matrix: Any = None, /, **options: Any) -> "Network":

@@ -11,6 +11,7 @@ from reliacore._core.arrays import Flags, Floats, Indices, frozen
 from reliacore._core.errors import InputError
 from reliacore.network.model import Network, one_way_flags
 from reliacore.network.names import node_numbers
+from reliacore.network.other_forms import not_a_network
 
 Nodes = Iterable[Hashable] | Hashable | None
 
@@ -56,10 +57,7 @@ def lower(
     Only `for_lifetimes` may a part have an MTBF alone, and so NaN for its p and q.
     """
     if not isinstance(network, Network):
-        raise InputError(
-            f"expected a Network, not a {type(network).__name__}: "
-            "build one with Network, Network.from_networkx or read_network"
-        )
+        raise not_a_network(network)
     if sources is None and (network.directed or network.one_way):
         kind = "a directed network" if network.directed else "a network with one-way links"
         raise InputError(f"{kind} needs sources: say which nodes the terminals are reached from")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -16,6 +17,7 @@ MATRIX = np.array([[0, 0.9, 0], [0.9, 0, 0.5], [0, 0.5, 0]])
         np.where(MATRIX, MATRIX, np.nan),
         sparse.csr_array(MATRIX),
         sparse.coo_matrix(MATRIX),
+        np.ma.masked_equal(np.where(MATRIX, MATRIX, 0.3), 0.3),
     ],
 )
 def test_a_matrix_is_read_as_one_and_never_as_links(matrix):
@@ -70,6 +72,9 @@ def test_directions():
         ([[0.9, 0.8], [0.8, 0]], {}, "diagonal.*node_p"),
         (MATRIX * 10, {}, "link 0.*probability between 0 and 1"),
         (MATRIX[:2], {}, "must be square"),
+        (MATRIX + 1j, {}, "array of numbers"),
+        (pd.DataFrame(MATRIX, list("abc"), list("abd")), {}, "same nodes, but differ in .c."),
+        (pd.DataFrame({"from": ["a"], "to": ["b"]}), {}, "from_pandas"),
         ([["a", "b"], ["c", "d"]], {}, "array of numbers"),
         (None, {"p": 0.9}, "the matrix must be"),
         (MATRIX, {"nodes": ["a"]}, "1 names"),
@@ -79,3 +84,19 @@ def test_directions():
 def test_refusals(matrix, options, message):
     with pytest.raises(rc.InputError, match=message):
         rc.Network.from_matrix(matrix, **options)
+
+
+@pytest.mark.parametrize("names", [["a", "b", "c"], [0, 1, 2]])
+def test_frames_are_matched_by_their_labels(names):
+    def chances(net):
+        return {frozenset(link): p for link, p in zip(net.links, net.p.tolist(), strict=True)}
+
+    frame, turned = pd.DataFrame(MATRIX, names, names), names[::-1]
+    for net in (
+        rc.Network.from_matrix(frame[turned]),
+        rc.Network.from_matrix(frame.astype("Float64").replace(0, pd.NA)),
+        rc.Network.from_matrix(frame, nodes=turned),
+        rc.Network.from_matrix(frame > 0, p=frame.loc[turned, turned]),
+        rc.Network.from_matrix(MATRIX > 0, p=frame.loc[turned, turned], nodes=names),
+    ):
+        assert chances(net) == {frozenset(names[:2]): 0.9, frozenset(names[1:]): 0.5}

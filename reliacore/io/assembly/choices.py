@@ -57,7 +57,9 @@ class Choices:
         """The columns that were chosen for these roles."""
         return {role: name for role, name in self.columns.items() if role in usual}
 
-    def open(self, path: FilePath) -> TableFile:
+    def open(self, path: FilePath | TableFile) -> TableFile:
+        if isinstance(path, TableFile):
+            return path
         return read_table_file(path, self.encoding).ignoring(self.ignored)
 
 

@@ -14,7 +14,7 @@ from reliacore.io.assembly.chances import FAILURE_KINDS, LengthsOf, table_chance
 from reliacore.io.assembly.choices import Choices
 from reliacore.io.assembly.topology import take_first
 from reliacore.io.formats.graph_file import Records
-from reliacore.io.tables.find import find_table
+from reliacore.io.tables.find import TableFile, find_table
 from reliacore.io.tables.table import Table
 from reliacore.io.text.display import quoted, quoted_list
 from reliacore.io.text.notes import Guess
@@ -25,7 +25,7 @@ class LinkTypes:
     """A table with a row for each type. It comes from a file, or from a mapping of mappings."""
 
     def __init__(self, given: Any, choices: Choices) -> None:
-        if isinstance(given, str | os.PathLike):
+        if isinstance(given, str | os.PathLike | TableFile):
             table = find_table(choices.open(given), roles.LINK_TYPE, required=("type",))
         elif isinstance(given, Mapping) and given and all(isinstance(it, Mapping) for it in given.values()):
             items = [{**{str(key): row[key] for key in row}, "type": name} for name, row in given.items()]

@@ -32,16 +32,16 @@ from reliacore.io.text.disk import FilePath, file_name, read_bytes
 
 
 def open_topology(
-    paths: Sequence[FilePath | GraphFile],
+    paths: Sequence[FilePath | GraphFile | TableFile],
     choices: Choices,
-    node_file: FilePath | None = None,
-    group_file: FilePath | None = None,
-    device_file: FilePath | None = None,
+    node_file: FilePath | TableFile | None = None,
+    group_file: FilePath | TableFile | None = None,
+    device_file: FilePath | TableFile | None = None,
 ) -> Topology:
     """Read one graph file, or any number of tables of links, and the tables of nodes, groups and devices."""
     notes: list[str] = []
-    opened = [path if isinstance(path, GraphFile) else open_file(path, choices, notes) for path in paths]
-    names = [f"the {path.form}" if isinstance(path, GraphFile) else file_name(path) for path in paths]
+    opened = [it if isinstance(it, GraphFile | TableFile) else open_file(it, choices, notes) for it in paths]
+    names = list(map(_name, paths))
     files = [file for file in opened if isinstance(file, TableFile)]
     if isinstance(graph := opened[0], GraphFile) and len(opened) == 1:
         if graph.is_model and not graph.tails:
@@ -72,7 +72,7 @@ def open_topology(
         file = choices.open(device_file)
         topology.device_sheets.append((file, sheet_named(file, roles.DEVICE_SHEETS)))
         topology.has_device_file = True
-    books = [file for file in files if file.text is None]
+    books = [file for file in files if file.is_workbook]
     for option, title, other in (
         ("node", choices.node_sheet, node_file),
         ("group", choices.group_sheet, group_file),
@@ -84,6 +84,12 @@ def open_topology(
             topology, book, choices, has_nodes=node_file is not None, has_groups=group_file is not None
         )
     return topology
+
+
+def _name(path: FilePath | GraphFile | TableFile) -> str:
+    if isinstance(path, GraphFile):
+        return f"the {path.form}"
+    return path.name if isinstance(path, TableFile) else file_name(path)
 
 
 def open_file(path: FilePath, choices: Choices, notes: list[str]) -> TableFile | GraphFile:
@@ -152,7 +158,7 @@ def _link_table(file: TableFile, sheet: str | None, choices: Choices, one_of_sev
 
 def _as_matrix(file: TableFile, sheet: str | None, choices: Choices, has_header: bool) -> Topology | None:
     """What seems to be a header of links may name the nodes "source" and "target" of a matrix."""
-    if "from" in choices.columns:
+    if "from" in choices.columns or file.table is not None:
         return None
     try:
         grid = find_table(file, {}, sheet=sheet)

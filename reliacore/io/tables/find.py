@@ -11,6 +11,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, islice, zip_longest
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -41,6 +42,11 @@ class TableFile(NamedTuple):
     sheets: Sequence[DelimitedText | Sheet]  # a text counts as one sheet
     text: Text | None = None
     ignored: frozenset[str] = frozenset()  # the names of columns to pass over, in lower case
+    table: Table | None = None  # in place of `sheets`, for a DataFrame, whose header needs no search
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.text is None and self.table is None
 
     def titled(self, title: str | None) -> Sequence[DelimitedText | Sheet]:
         """The sheet with this title, whatever its case, or all of them for None."""
@@ -103,6 +109,8 @@ def find_table(
             raise InputError(f"{role!r} is not a column that is read here. Choose from {', '.join(usual)}")
     by_name = {role: name for role, name in columns.items() if position_of(name) is None}
     named = [role for role in required if role in by_name or role not in columns]
+    if file.table is not None and sheet is None:
+        return _with_roles(file.table, file, usual, named, positional, columns)
     layout = _best_layout(file, sheet, usual, named, by_name)
     if layout.header and positional and not by_name and _is_data(layout, usual, named):
         layout = layout._replace(header=None)
@@ -114,10 +122,37 @@ def find_table(
     elif positional:
         if len(table.stored) < len(required) or _starts_with_unknown_header(table):
             raise _missing_header(layout, usual, required, by_name)
-        table.find({}, columns)
-        for index, role in enumerate(positional[: len(table.stored)]):
-            if [index] not in table.roles.values():
-                table.roles.setdefault(role, [index])
+        _find_by_position(table, positional, columns)
+    return table
+
+
+def _find_by_position(table: Table, positional: Sequence[str], columns: Mapping[str, str]) -> None:
+    table.find({}, columns)
+    for index, role in enumerate(positional[: len(table.stored)]):
+        if [index] not in table.roles.values():
+            table.roles.setdefault(role, [index])
+
+
+def _with_roles(
+    ready: Table,
+    file: TableFile,
+    usual: UsualNames,
+    required: Sequence[str],
+    positional: Sequence[str],
+    columns: Mapping[str, str],
+) -> Table:
+    table = replace(ready, header=[*ready.header], stored=[*ready.stored], roles={}, chosen=set())
+    _pass_over(table, file.ignored)
+    if table.header_line is None:
+        _find_by_position(table, positional, columns)
+    else:
+        table.find(usual, columns)
+    for role in required:
+        if role not in table:
+            raise MissingHeaderError(
+                f"{table.name}: no column is named {' or '.join(map(repr, usual[role][:3]))}. "
+                f"{table.listing()}. Say which it is, as in columns={{{role!r}: NAME}}"
+            )
     return table
 
 
@@ -149,7 +184,7 @@ def _best_layout(
 ) -> _Layout:
     sheets = file.titled(title)
     if title is not None:
-        if file.text is not None:
+        if not file.is_workbook:
             raise InputError(f"{file.name} is not a workbook, so it has no sheet {title!r}")
         if not sheets:
             titles = [sheet.title for sheet in file.sheets]
@@ -339,11 +374,15 @@ def _collect(layout: _Layout, file: TableFile) -> Table:
     ):
         if count:
             table.notes.append(f"{counted(count, noun)} {where} skipped in {table.name}")
+    _pass_over(table, file.ignored)
+    return table
+
+
+def _pass_over(table: Table, ignored: frozenset[str]) -> None:
     for index, name in enumerate(table.header):
-        if name.casefold() in file.ignored:
+        if name.casefold() in ignored:
             table.notes.append(f"{table.title(index)} of {table.name} was passed over, as asked")
             table.header[index], table.stored[index] = "", [""] * len(table)
-    return table
 
 
 def _has_row_numbers(sheet: DelimitedText | Sheet, columns: list[Cells], lines: list[int]) -> bool:

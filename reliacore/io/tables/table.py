@@ -26,6 +26,7 @@ Column = str | int  # a role, or a position from 0
 
 MAX_COLUMNS = 16_384  # as in Excel
 MAX_CELLS = 50_000_000
+NO_LINE = 0  # the `header_line` of a DataFrame
 
 _PLAIN_UNITS = ("-", "0-1", "0..1", "fraction", "decimal", "ratio", "probability", "sla", *"pqaru")
 _MULTIPLES = ("%", "k", "m", "mm", "mio", "bn", "thousand", "million", "billion", numerals.CLOCK_UNIT)
@@ -59,6 +60,8 @@ class Table:
     known_numbers: dict[int, set[str]] = field(
         default_factory=dict
     )  # by column, what a sheet holds as numbers
+    number_columns: set[int] = field(default_factory=set)  # of a DataFrame, those that hold only numbers
+    originals: dict[int, list[Any]] = field(default_factory=dict)  # and by column, what its cells were
     day_like: dict[int, float] = field(default_factory=dict)  # as in `Sheet`
     above: Sequence[list[str]] = ()  # the rows that were skipped before the table
     sheet: str = ""  # its title, in a workbook
@@ -99,7 +102,7 @@ class Table:
         if len(rows) == len(self):
             return self
         stored: list[list[str] | Cells] = [[cells[row] for row in rows] for cells in self.stored]
-        return replace(self, stored=stored, lines=[self.lines[row] for row in rows])
+        return replace(self, stored=stored, lines=[self.lines[row] for row in rows], originals={})
 
     def free_columns(self) -> list[int]:
         """The named columns that have no role."""
@@ -177,7 +180,7 @@ class Table:
 
     def header_error(self, cause: str) -> InputError:
         """Return an error that starts with the file, and the line of the header if it has one."""
-        line = "" if self.header_line is None else f", {self.line_word} {self.header_line}"
+        line = f", {self.line_word} {self.header_line}" if self.header_line else ""
         return InputError(f"{self.name}{line}: {cause}")
 
     def error(self, row: int, cause: str, kind: type[InputError] = InputError) -> InputError:
@@ -259,6 +262,7 @@ class Table:
         sizes = {**(units or {}), "": self._header_size(column, units) if plain_size is None else plain_size}
 
         known = self.known_numbers.get(self.index(column), ())
+        grouped = grouped and self.index(column) not in self.number_columns
 
         def parse(text: str) -> float:
             if infinite and text.lower() in numerals.INFINITY_WORDS:
