@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count, filterfalse, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +11,14 @@ from reliacore._core.arrays import Floats, Indices
 from reliacore._core.errors import InputError
 from reliacore.design._topology.topology import Candidates
 from reliacore.design.matrix import as_number, triangle
-from reliacore.network.model import Network, with_assets, with_chances
+from reliacore.network.changes import with_links, with_nodes
+from reliacore.network.model import Network, with_chances
 from reliacore.network.names import node_number
+from reliacore.network.new_links import NewLink
 from reliacore.network.probabilities import Probabilities, resolve
 from reliacore.network.question import Nodes, Question, lower
 
-_MOST_COST = 1e150  # sums and products of costs must stay finite
-_PERFECT_NODE = Probabilities(*np.array([[1.0], [0.0], [math.inf], [0.0]]))
+MOST_COST = 1e150  # sums and products of costs must stay finite
 
 
 class LinkArrays(NamedTuple):
@@ -50,47 +50,40 @@ class Problem:
 
     def network(self, chosen: Sequence[int]) -> Network:
         """The existing links, and the chosen ones by their numbers in `question`."""
-        base = self.base
-        new = self.offers.take(np.array(chosen, dtype=np.intp) - len(base.links))
-        unused = filterfalse(set(base.link_names or ()).__contains__, (f"new {n}" for n in count(1)))
-        names = base.link_names and (*base.link_names, *islice(unused, len(chosen)))
-        chances = _joined(base._link_chances, new.chances)
-        return _rebuilt(base, base.nodes, [*base.links, *_pairs(base.nodes, new)], chances, names or None)
+        new = self.offers.take(np.array(chosen, dtype=np.intp) - len(self.base.links))
+        columns = [[math.nan] * len(chosen) if it is None else it.tolist() for it in new.chances]
+        pairs = _pairs(self.base.nodes, new)
+        chances = zip(*columns, strict=True)
+        return with_links(self.base, [NewLink(*pair, it) for pair, it in zip(pairs, chances, strict=True)])
 
 
 def design_problem(
     costs: Any, chances: Mapping[str, Any], existing: Any, terminals: Nodes, nodes: Iterable[Hashable] | None
 ) -> Problem:
     """Check the arguments that all design functions share. `chances` has p, q, mtbf and mttr."""
-    if isinstance(costs, Mapping):
-        chances = {name: _in_order_of(costs, name, value) for name, value in chances.items()}
-        costs = [(*pair, cost) if isinstance(pair, tuple) else (pair, cost) for pair, cost in costs.items()]
-    if not _is_collection(costs) or hasattr(costs, "adjacency"):
-        raise InputError(f"costs must be a matrix or a list of (u, v, cost), not a {type(costs).__name__}")
-    if not hasattr(costs, "shape"):
-        costs = list(costs)
+    costs, chances = listed_costs("costs", costs, chances)
     if isinstance(existing, Network) and existing.directed:
         raise InputError("existing is a directed network, but designs are undirected")
     if isinstance(existing, Network) and existing.one_way:
         raise InputError("existing has one-way links, but designs are undirected")
     built = [] if existing is None or isinstance(existing, Network) else _existing_links(existing)
     known = existing.nodes if isinstance(existing, Network) else [end for link in built for end in link[:2]]
-    is_matrix = _is_matrix(costs)
-    if is_matrix:
-        index, offers = _from_matrix(costs, chances, nodes, existing)
+    as_matrix = is_matrix(costs)
+    if as_matrix:
+        index, offers = from_matrix(costs, chances, nodes, existing)
     else:
         index, offers = _from_list(costs, chances, nodes, known)
     for node in known:
         node_number(index, node, "existing:")
     if isinstance(existing, Network):
-        base = _rebuilt(existing, tuple(index), existing.links, existing._link_chances, existing.link_names)
+        base = with_nodes(existing, index)
     else:
         base, offers = _take_existing(built, index, offers, chances)
     useful = (offers.costs < math.inf) & (offers.chances.p > 0) & (offers.tails != offers.heads)
-    if is_matrix:
+    if as_matrix:
         useful &= ~np.isin(_pair_keys(offers.tails, offers.heads), _pair_keys(base._tails, base._heads))
     offers = offers.take(useful)
-    if offers.costs.max(initial=0) > _MOST_COST:
+    if offers.costs.max(initial=0) > MOST_COST:
         raise InputError(f"a cost of {offers.costs.max():g} is too large. An infinite one forbids a link")
 
     return assemble(base, terminals, offers)
@@ -110,7 +103,17 @@ def assemble(base: Network, terminals: Nodes, offers: LinkArrays) -> Problem:
     return Problem(base, named, offers, question, Candidates(question, all_costs, len(base.links)))
 
 
-def _is_collection(value: Any) -> bool:
+def listed_costs(name: str, costs: Any, chances: Mapping[str, Any]) -> tuple[Any, Mapping[str, Any]]:
+    """Turn mappings by pair into lists in one order. A matrix stays as it is."""
+    if isinstance(costs, Mapping):
+        chances = {kind: _in_order_of(costs, kind, value) for kind, value in chances.items()}
+        costs = [(*pair, cost) if isinstance(pair, tuple) else (pair, cost) for pair, cost in costs.items()]
+    if not is_collection(costs) or hasattr(costs, "adjacency"):
+        raise InputError(f"{name} must be a matrix or a list of (u, v, cost), not a {type(costs).__name__}")
+    return costs if hasattr(costs, "shape") else list(costs), chances
+
+
+def is_collection(value: Any) -> bool:
     return hasattr(value, "__iter__") and not isinstance(value, str | bytes)
 
 
@@ -123,7 +126,7 @@ def _in_order_of(costs: Mapping[Any, Any], name: str, values: Any) -> Any:
     return [values[pair] for pair in costs]
 
 
-def _is_matrix(costs: Any) -> bool:
+def is_matrix(costs: Any) -> bool:
     """Rows that are tuples or start with a name are links, unless they are square with a blank diagonal."""
     if not isinstance(costs, list):
         return True
@@ -134,7 +137,7 @@ def _is_matrix(costs: Any) -> bool:
     return not any(isinstance(row, tuple) or (row and isinstance(row[0], str | tuple)) for row in costs)
 
 
-def _from_matrix(
+def from_matrix(
     costs: Any, chances: Mapping[str, Any], nodes: Iterable[Hashable] | None, existing: Any
 ) -> tuple[dict[Hashable, int], LinkArrays]:
     size, values, _ = triangle(costs, "costs")
@@ -152,7 +155,7 @@ def _from_matrix(
     tails, heads = (ends.astype(np.int32) for ends in np.triu_indices(size, 1))
     per_pair = dict(chances)
     for name, value in chances.items():
-        if _is_collection(value) and getattr(value, "shape", None) != ():
+        if is_collection(value) and getattr(value, "shape", None) != ():
             found = triangle(value, name, most=1.0 if name in ("p", "q") else math.inf)
             if found.size != size:
                 raise InputError(f"{name} has {found.size} rows, but costs has {size}")
@@ -198,7 +201,7 @@ def _resolved(
 
 
 def _existing_links(existing: Any) -> list[Sequence[Any]]:
-    if not _is_collection(existing) or hasattr(existing, "adjacency"):
+    if not is_collection(existing) or hasattr(existing, "adjacency"):
         raise InputError(f"existing must be a Network or a list of links, not a {type(existing).__name__}")
     links = existing.tolist() if isinstance(existing, np.ndarray) else list(existing)
     for number, link in enumerate(links):
@@ -246,24 +249,3 @@ def _joined(*pieces: Probabilities) -> Probabilities:
         return Probabilities(p, q)
     times = [piece[2:] if piece.mtbf is not None else np.full((2, len(piece.p)), np.nan) for piece in pieces]
     return Probabilities(p, q, *np.concatenate(times, axis=1))  # type: ignore[arg-type]
-
-
-def _rebuilt(
-    old: Network,
-    nodes: Sequence[Hashable],
-    links: Sequence[Sequence[Hashable]],
-    chances: Probabilities,
-    link_names: Sequence[str] | None,
-) -> Network:
-    """`old` with more links after its own, and perhaps more nodes. All else is kept."""
-    shape = Network(
-        links, p=1.0, nodes=nodes, risk_groups=old.risk_groups, link_names=link_names, positions=old.positions
-    )
-    new_numbers = np.array([shape._index[node] for node in old.nodes], dtype=np.int32)
-    shape = with_assets(shape, old._assets.moved(new_numbers, len(links) - len(old.links)))
-    order = [old._index.get(node, -1) for node in nodes]
-    node_chances = [
-        None if values is None else np.concatenate([values, perfect])[order]
-        for values, perfect in zip(old._node_chances, _PERFECT_NODE, strict=True)
-    ]
-    return with_chances(shape, links=chances, nodes=Probabilities(*node_chances))  # type: ignore[arg-type]

@@ -79,18 +79,13 @@ class Assets(NamedTuple):
         ones[sources] = 0
         return "nodes", ones
 
-    def moved(self, new_numbers: Indices, added_links: int) -> "Assets":
-        """For a network whose nodes have `new_numbers`, and whose links are followed by some more."""
-        unknown = np.full(added_links, np.nan)
-        return Assets(
-            None if self.lengths is None else np.append(self.lengths, unknown),
-            None if self.capacities is None else np.append(self.capacities, unknown),
-            new_numbers[self.sources],
-            self.customers._replace(nodes=new_numbers[self.customers.nodes]),
-            self.loads._replace(nodes=new_numbers[self.loads.nodes]),
-            self.devices._replace(nodes=new_numbers[self.devices.nodes]),
-            self.normally_open,
-            self.doubts,
+    def moved(self, new_numbers: Indices) -> "Assets":
+        """For a network whose nodes have `new_numbers`."""
+        return self._replace(
+            sources=new_numbers[self.sources],
+            customers=self.customers._replace(nodes=new_numbers[self.customers.nodes]),
+            loads=self.loads._replace(nodes=new_numbers[self.loads.nodes]),
+            devices=self.devices._replace(nodes=new_numbers[self.devices.nodes]),
         )
 
 

@@ -301,6 +301,36 @@ class Network:
 
         return convert_model("power", net, options)
 
+    def changed(
+        self,
+        *,
+        add: Iterable[Sequence[Any]] | None = None,
+        remove: Iterable[Any] | None = None,
+        q: Mapping[Any, SupportsFloat] | None = None,
+    ) -> "Network":
+        """Return a new network with other links. All else is carried over, and renumbered.
+
+        Parameters
+        ----------
+        add : iterable of tuples, optional
+            ``(u, v, p)``, or ``(u, v, details)`` with a dict of ``p``, ``q``, ``mtbf`` or
+            ``failures_per_year``, and perhaps ``mttr``, ``length``, ``capacity``, ``name``, ``one_way`` and
+            ``risk_groups`` (names, numbers or new groups). Without ``mttr``, a link takes the one that all
+            others share, if they do. An unknown end becomes a node that never fails.
+        remove : iterable, optional
+            Links of this network, each by its index, its name or the pair of its ends. Their nodes stay.
+        q : mapping, optional
+            A new unavailability by link, named likewise. A link keeps its MTTR, and its MTBF follows.
+
+        Returns
+        -------
+        Network
+            With the links that remain in their order, and then the added ones.
+        """
+        from reliacore.network.changes import changed
+
+        return changed(self, add, remove, q)
+
     @property
     def p(self) -> Floats:
         """The probability that each link works."""

@@ -1,0 +1,1 @@
+"""Which candidate links to build for a network's services."""
