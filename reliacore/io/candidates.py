@@ -41,7 +41,7 @@ from reliacore.io.text.numerals import KILOMETRES
 from reliacore.network.model import Network, with_chances
 from reliacore.network.probabilities import Probabilities
 
-_USUAL = {
+COLUMNS = {
     "from": headers.FROM,
     "to": headers.TO,
     "cost": ("cost", "price", "capex", "link cost", "build cost", "construction cost"),
@@ -92,7 +92,7 @@ def read_candidates(
     if grid is not None and looks_like_matrix(grid):
         return _from_matrix(grid, given)
     table = find_table(
-        file, _USUAL, required=("from", "to"), positional=positional, columns=columns, sheet=sheet
+        file, COLUMNS, required=("from", "to"), positional=positional, columns=columns, sheet=sheet
     )
     keep_chosen_kind(table, "", {*given, *columns})
     return _from_table(table, given, choices)
@@ -104,10 +104,10 @@ def _from_table(table: Table, given: Mapping[str, Any], choices: Choices) -> Off
         role = "one_way" if "one_way" in table else "two_way"
         cause = f"{table.title(role)} marks one-way links, but designs are undirected"
         raise table.header_error(f"{cause}. To read them as two-way, give --undirected")
-    table, built = _usable_rows(table)
+    table, built = usable_rows(table)
     names, links = link_ends([table], choices, table.notes)
     check_layout(table, names, links.ends, widest=len(_POSITIONAL))
-    costs = _costs(table, built, choices.length_unit)
+    costs = link_costs(table, built, choices.length_unit)
     lengths = Lengths(table, choices.length_unit)
     chances = table_chances(table, "", given, lengths.of)
     if chances.mtbf is not None:
@@ -141,7 +141,7 @@ def _from_table(table: Table, given: Mapping[str, Any], choices: Choices) -> Off
     return Offers(offered, {"mtbf": mtbf, "mttr": mttr} if timed else {"q": q}, nodes, existing, reading)
 
 
-def _usable_rows(table: Table) -> tuple[Table, NDArray[np.bool_]]:
+def usable_rows(table: Table) -> tuple[Table, NDArray[np.bool_]]:
     """Leave out what was built but is not in service. Return the rest, and which of it is built."""
     built = np.zeros(len(table), dtype=bool)
     if "existing" in table:
@@ -157,7 +157,7 @@ def _usable_rows(table: Table) -> tuple[Table, NDArray[np.bool_]]:
     return table.take(np.flatnonzero(usable)), built[usable]
 
 
-def _costs(table: Table, built: NDArray[np.bool_], length_unit: str | None) -> Floats:
+def link_costs(table: Table, built: NDArray[np.bool_], length_unit: str | None) -> Floats:
     role = "length" if "length" in table and "cost" not in table else "cost"
     if role == "cost":
         costs = table.numbers(role, minimum=0, empty=math.nan, infinite=True, any_unit=True)

@@ -102,7 +102,7 @@ def service_levels(
             engine: Engine = Connectivity(all_pairs(question))
             names, weights, sla = None, np.ones(count), np.full(count, np.nan)
         else:
-            listed = _listed(services)
+            listed = listed_services(services)
             engine = engine_for(net, question, demands_of(net, listed), budget)
             names = [(each.source, each.target) if each.name is None else each.name for each in listed]
             weights = np.array([service.weight for service in listed], dtype=np.float64)
@@ -198,7 +198,7 @@ def _settings(
     return Settings(rel_error, time_limit, memory_limit, seed_or_random(seed), thread_count(threads))
 
 
-def _listed(services: Any) -> list[Service]:
+def listed_services(services: Any) -> list[Service]:
     if isinstance(services, Service):
         return [services]
     if (

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError
@@ -15,12 +16,22 @@ from reliacore.network.model import Network
 from reliacore.network.new_links import NewLink, new_links
 from reliacore.network.probabilities import one_per_part
 
+Mask = NDArray[np.bool_]
+
 
 class Offers(NamedTuple):
     """The candidates, in the caller's order. An infinite cost forbids one."""
 
     links: list[NewLink]
     costs: Floats
+
+    @property
+    def usable(self) -> Mask:
+        return self.costs < math.inf
+
+    @property
+    def finite_costs(self) -> Floats:
+        return np.where(self.usable, self.costs, 0)
 
 
 def checked_offers(net: Network, candidates: Any, chances: Mapping[str, Any]) -> Offers:

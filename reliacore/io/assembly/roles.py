@@ -135,5 +135,6 @@ DUCT_SHEETS = _sheet_titles(_DUCT)
 DEVICE_SHEETS = _sheet_titles("device, valve, switch, breaker, fuse, disconnector, switchgear, protection")
 AMOUNT_SHEETS = _sheet_titles("customer, load, load point, consumer, demand")
 SERVICE_SHEETS = _sheet_titles("service, customer service, sla, demand, traffic")
+CANDIDATE_SHEETS = _sheet_titles("candidate, candidate link, candidate span")
 # These have two ends too, but are no part of the network.
-PLANNING_SHEETS = SERVICE_SHEETS + _sheet_titles("candidate, candidate link")
+PLANNING_SHEETS = SERVICE_SHEETS + CANDIDATE_SHEETS

@@ -1,0 +1,203 @@
+"""Finds a good choice for a goal by greedy steps and exchanges, and then the best by branch and bound."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from reliacore._core.arrays import Floats
+from reliacore._core.budget import Budget
+from reliacore._core.tolerances import TINY
+from reliacore.design.upgrades.goal import Branch, Goal, Rank, Relaxed
+from reliacore.design.upgrades.offers import Mask
+
+# These were chosen by trial. They affect only time.
+_CUTS_AT_ONCE = 6000  # for all rows together
+_CUTS_OF_A_ROW = (12, 200)  # at least and at most
+_ROUNDS = 6  # of greedy choices, each with the cuts that the last has shown
+_NO_GAIN = 1e-12  # of the shortfall
+_WHOLE = 1e-6
+_BYTES_PER_BRANCH = 600  # besides its arrays
+
+
+def flipped(choice: Mask, candidate: int | np.intp) -> Mask:
+    other = choice.copy()
+    other[candidate] ^= True
+    return other
+
+
+class Search:
+    """Steered by the bounds from cuts where those are close. Only a choice that was worked out is kept."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal, self.trials, self.cuts = goal, goal.trials, goal.cuts
+        self.nothing = np.zeros(len(goal.costs), dtype=bool)
+        self.uncut = goal.rows & ~self.trials.influence.by_cuts  # the rows that must be worked out to steer
+        self.rests_on_estimates = False
+
+    def try_choice(self, choice: Mask, budget: Budget, learns: bool = True) -> bool:
+        """Work a choice out, and list the cuts that its bounds lacked. Return whether it was new."""
+        goal, earlier = self.goal, self.goal.best
+        if choice.tobytes() in goal.tried or goal.cost(choice) > goal.limit:
+            return False
+        trial = self.trials.of(choice, goal.rows, budget)
+        self.rests_on_estimates |= not trial.guaranteed[goal.rows].all()
+        goal.tried[choice.tobytes()] = choice, trial
+        goal.record(choice, trial, budget)
+        if learns:
+            self.learn(choice, goal.cuts_wanted(choice, trial), budget, goal.best is not earlier)
+        return True
+
+    def learn(self, choice: Mask, least: Floats, budget: Budget, reweigh: bool = False) -> None:
+        """List each row's cuts with `choice` built, down to its `least` probability."""
+        rows = np.flatnonzero(least < np.inf).tolist()
+        most = int(np.clip(_CUTS_AT_ONCE // max(len(rows), 1), *_CUTS_OF_A_ROW))
+        for row in rows:
+            self.cuts.list_cuts(row, choice, least[row], most, budget)
+        if rows or reweigh:
+            self.cuts.weigh(choice, budget)
+
+    def improve(self, budget: Budget) -> None:
+        """Try greedy choices, and the best exchanges from there, until they bring nothing new."""
+        goal = self.goal
+        self.learn(self.nothing, goal.cuts_wanted(self.nothing, self.trials.known(self.nothing)), budget)
+        for _ in range(_ROUNDS):
+            known = len(goal.tried)
+            starts = [
+                self._filled(self.nothing, self.nothing, per_cost, budget) for per_cost in (True, False)
+            ]
+            starts.sort(key=lambda choice: self._rank(choice, budget))
+            self.try_choice(starts[0], budget)
+            for start in (goal.best, *starts):
+                choice = self._exchanged(start, budget)
+                if goal.beats_best(self._rank(choice, budget)):
+                    self.try_choice(choice, budget)
+            if len(goal.tried) == known:
+                return
+
+    def trim(self, budget: Budget) -> None:
+        """Drop the links of the best choice that it does as well without, the dearest first."""
+        goal, earlier = self.goal, None
+        while goal.best is not earlier:
+            earlier = goal.best
+            for candidate in self._dearest_first(earlier):
+                choice = flipped(goal.best, candidate)
+                if goal.best[candidate] and goal.beats_best(
+                    (goal.rank(choice, self.cuts.rows(choice))[0], -1)
+                ):
+                    self.try_choice(choice, budget, learns=False)
+
+    def prove(self, budget: Budget) -> None:
+        """Rule out every other choice, taking the branch with the best bound first."""
+        goal, order = self.goal, count(0, -1)
+        root = Branch(self.nothing, goal.affordable(self.nothing), np.zeros(len(goal.rows)))
+        heap: list[tuple[Rank, int, Branch]] = [((0, 0), next(order), root)]
+        size = _BYTES_PER_BRANCH + sum(array.nbytes for array in root)
+        budget.charge(size)
+        while heap:
+            rank, _, branch = heapq.heappop(heap)
+            budget.charge(-size)
+            budget.check()
+            if goal.beats_best(rank):
+                for bound, child in self._split(rank, branch, heap[0][0] if heap else None, budget):
+                    budget.charge(size)
+                    heapq.heappush(heap, (bound, next(order), child))
+
+    def _split(
+        self, rank: Rank, branch: Branch, rival: Rank | None, budget: Budget
+    ) -> Iterator[tuple[Rank, Branch]]:
+        """Yield what is left of a branch. Nothing is worked out for it while a `rival` has a better bound."""
+        goal = self.goal
+        if goal.cost(branch.built) > goal.limit:
+            return
+        branch = self._bounded(branch._replace(free=branch.free & goal.affordable(branch.built)))
+        relaxed = self._relaxed(branch)
+        bound = max(rank, relaxed.rank)
+        if not goal.beats_best(bound):
+            return
+        whole, rounded = branch.built | branch.free, relaxed.shares > 0.5
+        rows = goal.rows_to_bound(branch) & self.trials.influence.monotone
+        lacks_rows = np.isnan(self.trials.known(whole).value[rows]).any()
+        is_whole = (abs(relaxed.shares - rounded) < _WHOLE).all()
+        is_choice = is_whole and goal.beats_best(goal.rank(rounded, self._low(rounded, branch.low)))
+        must_wait = (lacks_rows or is_choice) and rival is not None and bound > rival
+        if must_wait or (is_choice and self.try_choice(rounded, budget)):
+            yield bound, branch
+        elif lacks_rows:
+            self.trials.of(whole, rows, budget)
+            yield bound, branch
+        elif relaxed.branch.free.any():
+            yield from ((bound, child) for child in self._halves(relaxed))
+        elif branch.free.any():
+            yield bound, relaxed.branch
+
+    def _relaxed(self, branch: Branch) -> Relaxed:
+        if branch.free.any():
+            return self.goal.relax(branch)
+        return Relaxed(self.goal.rank(branch.built, branch.low), branch, branch.built.astype(np.float64))
+
+    def _halves(self, relaxed: Relaxed) -> Iterator[Branch]:
+        """Split at a dear candidate that the program builds in part, or else at one that it builds."""
+        (built, free, low), shares, costs = relaxed.branch, relaxed.shares, self.goal.costs
+        doubt = np.minimum(shares, 1 - shares)
+        size = 1 + costs / (costs[free].mean() or 1)
+        score = np.where(doubt > _WHOLE, 2 * size.max() + doubt * size, (1 + shares) * size)
+        candidate = int(np.where(free, score, -1).argmax())
+        yield Branch(built, flipped(free, candidate), low)
+        yield Branch(flipped(built, candidate), flipped(free, candidate), low)
+
+    def _bounded(self, branch: Branch) -> Branch:
+        """A monotone row is at its best with all built. So is any row that no free candidate can change."""
+        whole, influence = branch.built | branch.free, self.trials.influence
+        trial = self.trials.known(whole)
+        holds = influence.monotone | ~influence.relevant[:, branch.free].any(axis=1)
+        self.rests_on_estimates |= not trial.guaranteed[self.goal.rows].all()
+        return branch._replace(low=np.max([branch.low, self.cuts.rows(whole), trial.low * holds], axis=0))
+
+    def _low(self, choice: Mask, low: Floats) -> Floats:
+        return self._bounded(Branch(choice, self.nothing, low)).low
+
+    def _guess(self, choice: Mask, budget: Budget) -> Floats:
+        known = self.trials.of(choice, self.uncut, budget).value
+        return np.where(np.isnan(known), self.cuts.rows(choice), known)
+
+    def _rank(self, choice: Mask, budget: Budget) -> Rank:
+        return self.goal.rank(choice, self._guess(choice, budget))
+
+    def _filled(self, choice: Mask, barred: Mask, per_cost: bool, budget: Budget) -> Mask:
+        """Add the candidate that gains most, or most for its cost, while any gains. Then thin out."""
+        goal = self.goal
+        while len(open_ := np.flatnonzero(goal.affordable(choice) & ~barred)):
+            now, after = self.cuts.rows(choice), self.cuts.rows_with_each(choice)[:, open_]
+            now[self.uncut] = self._guess(choice, budget)[self.uncut]
+            if not (shortfall := goal.shortfall(now)):
+                break
+            if self.uncut.any():
+                others = [flipped(choice, candidate) for candidate in open_]
+                self.trials.work_out(others, self.uncut, budget)
+                after[self.uncut] = np.transpose([self.trials.known(it).value[self.uncut] for it in others])
+            gains = shortfall - goal.shortfall(after)
+            if not (gaining := gains > _NO_GAIN * shortfall).any():
+                break
+            worth = np.log(gains.clip(TINY)) - per_cost * np.log(goal.costs[open_].clip(TINY))
+            choice = flipped(choice, open_[np.where(gaining, worth, -np.inf).argmax()])
+            if self.uncut.any() and goal.beats_best(self._rank(choice, budget)):
+                self.try_choice(choice, budget)  # as such steps are slow, a limit may come before the last
+        for candidate in self._dearest_first(choice):
+            if self._rank(fewer := flipped(choice, candidate), budget) <= self._rank(choice, budget):
+                choice = fewer
+        return choice
+
+    def _exchanged(self, choice: Mask, budget: Budget) -> Mask:
+        """Give up one link and fill up again, while that helps."""
+        rank, waiting = self._rank(choice, budget), self._dearest_first(choice)
+        while waiting:
+            candidate = waiting.pop(0)
+            other = self._filled(flipped(choice, candidate), flipped(self.nothing, candidate), True, budget)
+            if (other_rank := self._rank(other, budget)) < rank:
+                choice, rank, waiting = other, other_rank, self._dearest_first(other)
+        return choice
+
+    def _dearest_first(self, choice: Mask) -> list[int]:
+        return sorted(np.flatnonzero(choice).tolist(), key=lambda candidate: -self.goal.costs[candidate])
