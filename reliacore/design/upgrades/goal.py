@@ -91,7 +91,7 @@ def solve_program(costs: Floats, matrix: Any, least: Floats, most: Any) -> tuple
 
     Callers work their bound out from the multipliers, so no error of the solver can make it wrong.
     """
-    from scipy.optimize import linprog  # slow to load
+    from scipy.optimize import linprog  # slow to load, and small upgrades often need no program
 
     bounds: Any = np.column_stack([np.zeros(len(costs)), np.broadcast_to(most, len(costs))])
     found = linprog(costs, -matrix, -least, bounds=bounds, method="highs-ds", options={"presolve": False})

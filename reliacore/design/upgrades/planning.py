@@ -12,7 +12,6 @@ from reliacore._core.progress import ProgressOption
 from reliacore.design.matrix import as_number
 from reliacore.design.upgrades.offers import Offers, checked_offers
 from reliacore.design.upgrades.result import Upgrade
-from reliacore.design.upgrades.study import Study
 from reliacore.network.changes import with_nodes
 from reliacore.network.model import Network
 from reliacore.network.question import lower
@@ -95,6 +94,8 @@ def upgrade(
     >>> plan.links, plan.cost, plan.optimal
     ((('a', 'c'),), 5.0, True)
     """
+    from reliacore.design.upgrades.study import Study  # it loads SciPy, which other designs do without
+
     limit = None if budget is None else as_number(budget)
     if budget is not None and (limit is None or not limit >= 0):
         raise InputError(f"budget must be a number of 0 or more, not {budget!r}")
