@@ -12,10 +12,7 @@ from reliacore._core.errors import InputError
 from reliacore.cli.levels import find_levels, level_options, show_levels, take_level_options
 from reliacore.cli.network_input import network_options, open_network
 from reliacore.cli.output import print_fields, print_reading
-from reliacore.io.assembly import roles
-from reliacore.io.assembly.choices import Choices
-from reliacore.io.errors import NoServicesError
-from reliacore.io.services import load_services, node_labels
+from reliacore.cli.service_input import open_services, service_options
 from reliacore.io.text.notes import counted, guesses
 from reliacore.network.model import Network
 from reliacore.report.reading import reading_fields
@@ -26,8 +23,7 @@ _MOST_UNASKED_PAIRS = 500_000
 
 
 @click.command("services")
-@click.option("--services", "services_file", metavar="FILE", help="A table of services, if FILE has none.")
-@click.option("--service-sheet", metavar="NAME", help="Their sheet. Default: Services or Demands.")
+@service_options
 @click.option("--all-pairs", is_flag=True, help="Take every pair of nodes as a service.")
 @level_options
 @network_options
@@ -49,27 +45,15 @@ def command(services_file: str | None, service_sheet: str | None, all_pairs: boo
     given = take_level_options(reading, services_file)
     if all_pairs and (services_file or service_sheet):
         raise InputError("give either --all-pairs or the services, and not both")
-    own = {role: reading["columns"].pop(role) for role in roles.SERVICE if role in reading["columns"]}
-    services, how = None, None
-    choices = Choices(own, sheet=service_sheet, ignore=reading["ignore"], encoding=reading["encoding"])
-    load = partial(
-        load_services, services_file or reading["file"][0], choices, holds_network=not services_file
+    found = None if all_pairs else open_services(services_file, service_sheet, reading)
+    asked, services, how = found or (
+        open_network(terminals=(), sources=(), uses=("pairs",), **reading),
+        None,
+        None,
     )
-    try:
-        if not all_pairs:
-            services, how = load()
-            if (sheet := how.pop("sheet")) and not services_file:  # so that it is not listed as unread
-                reading["ignore"] += (sheet,)
-    except NoServicesError as error:
-        if services_file or own:
-            raise InputError(str(error).replace("--sheet", "--service-sheet")) from None
-    asked = open_network(terminals=(), sources=(), uses=("pairs",), **reading)
     network = asked.network
     if services is None:
         _refuse_too_many_pairs(network, all_pairs)
-    elif not all(end in network._index for each in services for end in (each.source, each.target)):
-        sheets = {key: reading[key] for key in ("columns", "sheet", "node_sheet", "ignore", "encoding")}
-        services = load(labels=node_labels(reading["file"], Choices(**sheets), reading["nodes"]))[0]
     if given["sla"] is not None:
         listed = services or [Service(*pair) for pair in combinations(network.nodes, 2)]
         services = [
