@@ -8,6 +8,7 @@ from itertools import compress
 from typing import Any
 
 from reliacore._core.errors import InputError, suggestion
+from reliacore._core.shares import Share
 
 
 def float_or_nan(value: Any) -> float:
@@ -20,6 +21,8 @@ def float_or_nan(value: Any) -> float:
 
 def positive_number(name: str, value: Any) -> float:
     """Return `value` as a float above 0. Infinity is allowed."""
+    if isinstance(value, Share):
+        return value
     number = float_or_nan(value)
     if not number > 0:
         raise InputError(f"{name} must be a number above 0, not {value!r}")

@@ -13,6 +13,7 @@ from functools import partial
 
 from reliacore._core.arguments import positive_number
 from reliacore._core.errors import InputError, LimitError
+from reliacore._core.shares import Share, part_of, size_text, time_limit_text, whole_of
 
 
 cdef extern from "pythread.h" nogil:
@@ -50,8 +51,8 @@ cdef class Budget:
             self.time_limit = positive_number("time_limit", time_limit)
             self.deadline = self.started + self.time_limit
         if memory_limit is not None:
-            self.known_memory_limit = int(min(positive_number("memory_limit", memory_limit), 2.0 ** 62))
-        self.ledger.limit.store(UNCHECKED_BYTES if memory_limit is None else self.known_memory_limit)
+            self.known_memory_limit = min(positive_number("memory_limit", memory_limit), 2.0 ** 62)
+        self.ledger.limit.store(UNCHECKED_BYTES if memory_limit is None else int(self.known_memory_limit))
         self.ledger.find_limit = find_limit
         self.ledger.owner = <void*>self
         self.halted.store(0)
@@ -93,12 +94,12 @@ cdef class Budget:
         """Bytes allowed: the caller's figure, or half of what is available."""
         if self.known_memory_limit is None:
             from reliacore._core.memory import available_bytes
-            self.known_memory_limit = available_bytes() // 2
-        return self.known_memory_limit
+            self.known_memory_limit = part_of(None, available_bytes() // 2)
+        return int(self.known_memory_limit)
 
     def small_memory_limit(self):
         """A limit for a small step, which is known without the millisecond that asking the system takes."""
-        return min(self.known_memory_limit or UNCHECKED_BYTES, UNCHECKED_BYTES)
+        return int(min(self.known_memory_limit or UNCHECKED_BYTES, UNCHECKED_BYTES))
 
     def sub_budget(self, time_limit, memory_limit=None, str advice="", overall_progress=None):
         """A budget for one step of the call, which may run out while this one goes on.
@@ -107,16 +108,25 @@ cdef class Budget:
         shown as this one's, after passing through the function `overall_progress` if there is one.
         """
         return Budget(
-            None if time_limit is None else max(time_limit, NO_TIME_LEFT),
-            self.known_memory_limit if memory_limit is None else memory_limit,
+            None if time_limit is None else part_of(self.time_limit, max(time_limit, NO_TIME_LEFT)),
+            self.known_memory_limit if memory_limit is None else part_of(self.known_memory_limit, memory_limit),
             self.report is not None and partial(pass_on_progress, self, overall_progress),
             advice,
             self.instead,
         )
 
+    def time_share(self, double share=1, double least=NO_TIME_LEFT):
+        """The `time_limit` for a call that may use this share of the time that is left. None without a limit."""
+        return self.time_limit and part_of(self.time_limit, max(share * self.remaining, least))
+
+    def memory_share(self, double share=1):
+        """The same for `memory_limit`. Errors of such calls name this budget's limits, and not their shares."""
+        size = max(int(share * self.memory_limit), 1)
+        return part_of(self.known_memory_limit, size)
+
     def portable(self, double seconds):
         """Return a function that pickles, and gives another process a budget that ends `seconds` from now."""
-        return partial(budget_until, time.time() + seconds, seconds, self.memory_limit)
+        return partial(budget_until, time.time() + seconds, part_of(self.time_limit, seconds), self.memory_share())
 
     def time_slice(self, double seconds):
         """A context in which `slice_over` turns true after `seconds`: for work that takes turns with other work."""
@@ -191,7 +201,8 @@ cdef class Budget:
         with gil:
             if self.error is not None:
                 raise self.error
-            raise self.limit_error(f"the time limit of {self.time_limit:g} s was reached", "time")
+            outcome = "was not enough" if isinstance(self.time_limit, Share) else "was reached"
+            raise self.limit_error(f"{time_limit_text(self.time_limit)} {outcome}", "time")
 
     cdef void abort(self, object error) noexcept:
         if self.error is None or (isinstance(self.error, Exception) and not isinstance(error, Exception)):
@@ -219,9 +230,10 @@ cdef class TimeSlice:
         self.budget.slice_end = self.outer_end
 
 
-def budget_until(double wall_clock_deadline, double most_seconds, memory_limit):
+def budget_until(double wall_clock_deadline, most_seconds, memory_limit):
     """A task may wait long in a queue, and the wall clock is the only one that machines share."""
-    return Budget(max(min(most_seconds, wall_clock_deadline - time.time()), NO_TIME_LEFT), memory_limit)
+    seconds = max(min(most_seconds, wall_clock_deadline - time.time()), NO_TIME_LEFT)
+    return Budget(part_of(most_seconds, seconds), memory_limit)
 
 
 def pass_on_progress(Budget outer, overall_progress, double fraction):
@@ -230,10 +242,9 @@ def pass_on_progress(Budget outer, overall_progress, double fraction):
 
 
 cdef object out_of_memory(Budget budget):
-    megabytes = budget.memory_limit / 1e6
-    return budget.limit_error(
-        f"the work needs more memory than the limit ({megabytes:,.1f} MB) or the system allows", "memory"
-    )
+    size = whole_of(budget.known_memory_limit)
+    limit = "the default limit (half of what is free)" if size is None else f"the limit of {size_text(size)}"
+    return budget.limit_error(f"the work needs more memory than {limit} or the system allows", "memory")
 
 
 cdef inline bint stopped_by(Budget budget, double deadline) noexcept nogil:

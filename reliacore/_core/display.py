@@ -1,13 +1,15 @@
 """How a result shows itself: as a few named values and short tables, in text and in a notebook."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from reliacore._core.extras import import_extra
 
 MOST_ROWS = 10  # of a table in a summary
 
-_WIDEST_CELL = 48  # characters in a table; the values of fields are never cut
+_WIDEST_CELL = 72  # characters in a table; the values of fields are never cut
 # Control characters, line breaks, marks that reorder text, and halves of surrogate pairs.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _NUMBER_LIKE = re.compile(r"([-+\d.,e%]| to |inf)*")
@@ -89,6 +91,41 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+class Tabular(Displayed):
+    """A result that also comes out as a DataFrame."""
+
+    __slots__ = ()
+
+    def _table(self) -> Mapping[str, Any]:
+        """The columns, by name."""
+        raise NotImplementedError
+
+    def to_pandas(self) -> Any:
+        """Return the result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With named columns, and with all the rows and digits that the display leaves out.
+        """
+        return import_extra("pandas", "pandas", "to_pandas").DataFrame(self._table())
+
+
+def series_summary(title: str, columns: Mapping[str, Any], accuracy: str = "") -> Summary:
+    """For columns of numbers, which get 10 digits. A single row is listed, and several make a table."""
+    labels, count = [name.replace("_", " ") for name in columns], len(next(iter(columns.values())))
+    rows = ([f"{value:.10g}" for value in row] for row in zip(*columns.values(), strict=True))
+    if count == 1:
+        return Summary(title, [*zip(labels, next(rows), strict=True), ("accuracy", accuracy)])
+    return Summary(title, [("accuracy", accuracy)], [Rows(labels, rows, count)])
+
+
+def columns_of(names: Sequence[str], rows: Iterable[Sequence[object]]) -> dict[str, list[Any]]:
+    """Turn rows into columns, which keep their names if there are no rows."""
+    rows = list(rows)
+    return {name: [row[column] for row in rows] for column, name in enumerate(names)}
 
 
 def printable(name: object) -> str:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from decimal import Context, Decimal
 
+MINUTES_PER_YEAR = 60 * 8760
+
 _MOST_NAMES = 8
 _ENOUGH_DIGITS = Context(prec=60)
 _LARGE_NUMBERS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
@@ -63,6 +65,41 @@ def percent_text(works: float, fails: float) -> str:
     places = max(math.ceil(-math.log10(fails)), 2)
     percent = f"{_ENOUGH_DIGITS.subtract(1, Decimal(fails)).scaleb(2, _ENOUGH_DIGITS):.{places}f}"
     return percent.rstrip("0").rstrip(".") + "%"
+
+
+def share_text(share: float, low: float, high: float) -> str:
+    """A share in percent, with its interval unless all of its digits that are shown hold."""
+    percent = "{:.3g}%".format
+    between = range_text(100 * low, 100 * high, percent)
+    return percent(100 * share) + (between and f" ({between})")
+
+
+def downtime_unit(minutes: float) -> str:
+    """The words after a number of minutes a year, with the same time in a handier unit if there is one."""
+    if minutes >= 2 * 1440:
+        return f"minutes a year ({amount(minutes / 1440)} days)"
+    if minutes >= 2 * 60:
+        return f"minutes a year ({amount(minutes / 60)} hours)"
+    return f"minutes a year ({amount(minutes * 60)} seconds)" if 1e-4 < minutes < 1 else "minutes a year"
+
+
+def downtime_text(
+    unavailability: float, interval: tuple[float, float] = (0, 0), guaranteed: bool = False
+) -> str:
+    """``166 minutes a year (2.77 hours)``, and the `interval` unless both of its ends read the same."""
+    minutes, low, high = (share * MINUTES_PER_YEAR for share in (unavailability, *interval))
+    between = range_text(low, high)
+    doubt = doubt_text(between and f"{between} minutes", guaranteed)
+    return f"{amount(minutes)} {downtime_unit(minutes)}{doubt}"
+
+
+def doubt_text(between: str, guaranteed: bool) -> str:
+    """What follows a value whose range is `between`, which may be empty."""
+    return between and (f"; certainly {between}" if guaranteed else f"; 95% interval: {between}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(nodes: Sequence[Hashable], word: str) -> str:

@@ -4,11 +4,25 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from reliacore._core.display import Rows, Summary, Tabular
+from reliacore._core.phrases import counted, range_text
 from reliacore._core.tolerances import TINY
+
+_COLUMNS = (
+    "reliability",
+    "unreliability",
+    "low",
+    "high",
+    "kind",
+    "guaranteed",
+    "converged",
+    "seconds",
+    "note",
+)
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Tabular):
     """How likely a system works, and how far that number can be trusted.
 
     Attributes
@@ -83,36 +97,47 @@ class Result:
         rows = [
             ("reliability", f"{self.reliability:.{min(digits + nines, 15)}g}"),
             ("unreliability", f"{self.unreliability:.{digits}g}"),
-            ("kind", self.kind),
+            ("accuracy", self._accuracy()),
         ]
-        if self.kind != "exact":
-            label = "bounds on Q" if self.guaranteed else "95% interval of Q"
-            rows.append((label, f"{self.interval[0]:.{digits}g} to {self.interval[1]:.{digits}g}"))
-            if self.guaranteed:
-                rows.append(("guaranteed", f"{certain} digit{'' if certain == 1 else 's'} of Q"))
-        if self.trials is not None and (self.trials or not self.guaranteed):
+        if self.kind != "exact" and (between := range_text(*self.interval, f"{{:.{digits}g}}".format)):
+            rows.append(("bounds" if self.guaranteed else "95% interval", f"{between} for the unreliability"))
+        if self.kind != "exact" and self.guaranteed and certain:
+            rows.append(("guaranteed", f"{counted(certain, 'digit')} of the unreliability"))
+        if self.trials:
             rows += [("trials", f"{self.trials:,}"), ("seed", str(self.seed))]
-        rows += [("method", self.method), ("seconds", f"{self.seconds:.3g}")]
+        rows.append(("seconds", f"{self.seconds:.3g}"))
         return [*rows, ("note", self.note)] if self.note else rows
 
-    def __repr__(self) -> str:
-        interval = "" if self.kind == "exact" else f", interval={self.interval!r}"
-        unconverged = "" if self.converged else ", converged=False"
-        return (
-            f"Result(reliability={self.reliability!r}, unreliability={self.unreliability!r}, "
-            f"kind={self.kind!r}{interval}, method={self.method!r}{unconverged})"
+    def _accuracy(self) -> str:
+        if self.kind == "exact":
+            return "exact"
+        text = "within guaranteed bounds" if self.guaranteed else "estimated by simulation"
+        return text if self.converged else f"{text}, and less precise than was asked"
+
+    def _summary(self) -> Summary:
+        return Summary("", self._rows())
+
+    def _table(self) -> dict[str, list[Any]]:
+        return Results([self])._table()
+
+
+class Results(Tabular, list[Result]):
+    """A list of results that shows as one table."""
+
+    def _summary(self) -> Summary:
+        rows = (
+            (number, f"{each.reliability:.12g}", each.unreliability, each._accuracy())
+            for number, each in enumerate(self)
         )
+        header = ("question", "reliability", "unreliability", "accuracy")
+        return Summary(counted(len(self), "result"), tables=[Rows(header, rows, len(self))])
 
-    def __str__(self) -> str:
-        rows = self._rows()
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        rows = "".join(f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in self._rows())
-        return f"<table>{rows}</table>"
+    def _table(self) -> dict[str, list[Any]]:
+        ends = {"low": 0, "high": 1}
+        return {
+            name: [each.interval[ends[name]] if name in ends else getattr(each, name) for each in self]
+            for name in _COLUMNS
+        }
 
 
 def underflow_note(name: str) -> str:

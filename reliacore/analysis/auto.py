@@ -35,7 +35,7 @@ _BOUNDS_PATIENCE = 10.0  # for six digits or `rel_error`, where an exact answer 
 _BOUNDED_SHARE = 0.5  # of `rel_error`, for the blocks that are not sampled while others are
 _FROM_BOUNDS = (
     "Taken from guaranteed bounds, because an exact answer is out of reach of a quick run; "
-    'method="exact" works longer.'
+    'the method "exact" works longer.'
 )
 
 

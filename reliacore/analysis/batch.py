@@ -13,7 +13,7 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError, LimitError, ReliacoreError
 from reliacore._core.executors import Threads, map_in_order, worker_count
 from reliacore._core.progress import ProgressOption
-from reliacore._core.result import Result
+from reliacore._core.result import Result, Results
 from reliacore.analysis.reliability import reliability
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, lower
@@ -40,7 +40,7 @@ def reliability_batch(
     threads: int | None = None,
     executor: Any = None,
     progress: ProgressOption = False,
-) -> list[Result]:
+) -> Results:
     """Answer many questions as `reliability` would, several at a time, and return the results in order.
 
     For a given seed they are identical to the bit wherever they run, unless a limit decides one.
@@ -101,7 +101,7 @@ def reliability_batch(
             threads = thread_count(threads) // workers
             if workers > 1:
                 if memory_limit is None:
-                    memory_limit = max(budget.memory_limit // workers, 1)
+                    memory_limit = budget.memory_share(1 / workers)
                 executor = cleanup.enter_context(Threads(workers))
                 abandoned = threading.Event()
                 cleanup.callback(abandoned.set)
@@ -109,9 +109,9 @@ def reliability_batch(
         size = min(math.ceil(len(asked) / (workers * _CHUNKS_PER_WORKER)), _LARGEST_CHUNK) or 1
         chunks = (asked[start : start + size] for start in range(0, len(asked), size))
         solve = partial(_solve_chunk, options, seed_or_random(seed), abandoned)
-        results: list[Result] = []
+        results = Results()
         for answers in cleanup.enter_context(closing(map_in_order(solve, chunks, executor, budget))):
-            results += answers
+            results.extend(answers)
             budget.advance(len(results) / len(asked))
         return results
 

@@ -90,7 +90,7 @@ def bounds(
     rel_error = positive_number("rel_error", rel_error)
     if time_limit is not None:
         time_limit = _WORKING_SHARE * positive_number("time_limit", time_limit)
-    with Budget(time_limit, memory_limit, progress, "Raise memory_limit.") as budget:
+    with Budget(time_limit, memory_limit, progress, "Raise the memory limit.") as budget:
         question = lower(net, terminals, sources)
         schedule = Schedule(question, thread_count(threads), budget)
         try:

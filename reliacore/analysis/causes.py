@@ -1,14 +1,17 @@
 """The one ranking of links, nodes and risk groups, which every table, map and summary shows."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arguments import float_or_nan, whole_number
 from reliacore._core.arrays import Floats
+from reliacore._core.display import Rows, Summary, Tabular, columns_of
 from reliacore._core.errors import InputError
+from reliacore._core.phrases import MINUTES_PER_YEAR, amount, share_text
 from reliacore.network.model import Network
 from reliacore.network.parts import KINDS, part_label
 
@@ -29,9 +32,35 @@ class Cause(NamedTuple):
     rank: int  # shared by parts that are level, or that an estimate cannot tell apart
 
 
+class Causes(Tabular, list[Cause]):
+    """A list of causes that shows as one table."""
+
+    def _summary(self) -> Summary:
+        title = "The share of the downtime that would go if a part never failed"
+        return Summary(title if self else "No single part would change the downtime", tables=[self._rows()])
+
+    def _rows(self, unavailability: float = math.nan) -> Rows:
+        """With the `unavailability` that is shared out, the table has minutes too."""
+        minutes = unavailability * MINUTES_PER_YEAR
+        rows = (
+            (
+                it.rank,
+                it.name,
+                share_text(it.share, *it.interval),
+                amount(it.share * minutes) if minutes > 0 else "",
+            )
+            for it in self
+        )
+        return Rows(("rank", "part", "share", "minutes a year"), rows, len(self))
+
+    def _table(self) -> dict[str, list[Any]]:
+        rows = ((it.rank, it.name, it.kind, it.number, it.share, *it.interval) for it in self)
+        return columns_of(("rank", "name", "kind", "number", "share", "low", "high"), rows)
+
+
 def ranked_causes(
     network: Network | None, by_kind: Sequence[Shares], count: int | None, negligible: float
-) -> list[Cause]:
+) -> Causes:
     """Rank the links, nodes and risk groups of `by_kind` together. Ties keep the network's order."""
     count = None if count is None else whole_number("count", count)
     if not 0 <= (least := float_or_nan(negligible)) <= 1:
@@ -43,7 +72,7 @@ def ranked_causes(
     order = np.lexsort((-np.ldexp(digits.astype(np.float32).astype(float), exponents), ranks))
     order = order[(shares[order] > 0) & (shares[order] >= least * shares.max(initial=0))][:count]
     starts = np.cumsum([0, *(len(kind[0]) for kind in by_kind)])
-    causes = []
+    causes = Causes()
     for part, kind in zip(order.tolist(), np.searchsorted(starts, order, "right") - 1, strict=True):
         number = part - int(starts[kind])
         unnamed = f"{('link', 'node', 'risk group')[kind]} {number}"  # old pickles hold no network

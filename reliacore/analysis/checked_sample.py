@@ -205,7 +205,7 @@ class _Unproved:
             least = max(least, low)
         unreliability = min(max(sample.unreliability, least), most)
         note = (
-            f"splitting gives {low:.3g} to {high:.3g}, but cannot vouch for cuts that it never met, "
+            f"the simulation gives {low:.3g} to {high:.3g}, but cannot vouch for failures it never met, "
             "so the interval is widened to allow for them"
         )
         return _with_interval(

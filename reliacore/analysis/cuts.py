@@ -4,23 +4,26 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from typing import Literal, overload
+from functools import cache, partial
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from reliacore._core.arguments import whole_number
 from reliacore._core.budget import Budget
+from reliacore._core.display import Rows, Summary, Tabular, columns_of, printable
+from reliacore._core.phrases import MINUTES_PER_YEAR, amount
 from reliacore._core.tolerances import SMALLEST
 from reliacore._cuts.questions import ANY_SIZE, LARGEST_BATCH, lazily, likeliest_first, paths, smallest_first
 from reliacore.network.model import Network
-from reliacore.network.parts import part_chances, part_slices
+from reliacore.network.parts import part_chances, part_label, part_slices
 from reliacore.network.question import Nodes, Question, lower
 
 _SIZE_ADVICE = "Give a smaller max_size, or raise the limit."
 _BYTES_PER_CUT = 400  # a rough allowance for a Cut object and its fields
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Cut:
     """Parts whose joint failure breaks the system, and none of which can be left out.
 
@@ -36,6 +39,28 @@ class Cut:
     nodes: tuple[Hashable, ...]
     risk_groups: tuple[int, ...]
     probability: float
+    _names = ()  # of the parts. It is no field, so cuts compare and unpack by their four values alone
+
+    def __repr__(self) -> str:
+        return f"<Cut: {printable(self._text())}, probability {self.probability:.6g}>"
+
+    def _text(self) -> str:
+        kinds = ("link", self.links), ("node", self.nodes), ("risk group", self.risk_groups)
+        names = self._names or [f"{kind} {part}" for kind, parts in kinds for part in parts]
+        return " + ".join(names) or "no part, as the system never works"
+
+
+class Cuts(Tabular, list[Cut]):
+    """A list of cuts that shows as one table."""
+
+    def _summary(self) -> Summary:
+        rows = ((cut.probability, amount(cut.probability * MINUTES_PER_YEAR), cut._text()) for cut in self)
+        table = Rows(("probability", "minutes a year", "parts that are down together"), rows, len(self))
+        return Summary("The likeliest ways to fail" if self else "No cuts", tables=[table])
+
+    def _table(self) -> dict[str, list[Any]]:
+        rows = ((cut._text(), cut.probability, cut.links, cut.nodes, cut.risk_groups) for cut in self)
+        return columns_of(("parts", "probability", "links", "nodes", "risk_groups"), rows)
 
 
 @overload
@@ -136,7 +161,7 @@ def most_probable_cuts(
     count: int = 10,
     time_limit: float | None = None,
     memory_limit: float | None = None,
-) -> list[Cut]:
+) -> Cuts:
     """Return the most probable minimal cuts, of links, nodes and risk groups.
 
     The method is that of `minimal_cuts`. Probabilities that agree to about 10 digits count as ties.
@@ -188,7 +213,7 @@ def most_probable_cuts(
         while found := listing.take(min(count - len(cuts), LARGEST_BATCH)):
             budget.charge(sum(map(sys.getsizeof, found)) + _BYTES_PER_CUT * len(found))
             cuts += map(describe, found)
-    return sorted(cuts, key=lambda cut: -cut.probability)
+    return Cuts(sorted(cuts, key=lambda cut: -cut.probability))
 
 
 def minimal_paths(
@@ -253,13 +278,16 @@ def _size_limit(max_size: int | None) -> int:
 def _describer(network: Network, question: Question) -> Callable[[tuple[int, ...]], Cut]:
     _, nodes, groups = part_slices(question)
     q = part_chances(question).q.tolist()
+    label = cache(partial(part_label, network))
 
     def describe(parts: tuple[int, ...]) -> Cut:
-        return Cut(
+        cut = Cut(
             tuple(part for part in parts if part < nodes.start),
             tuple(network.nodes[part - nodes.start] for part in parts if nodes.start <= part < nodes.stop),
             tuple(part - groups.start for part in parts if part >= groups.start),
             math.prod((q[part] for part in parts), start=1.0) or SMALLEST * all(q[part] for part in parts),
         )
+        object.__setattr__(cut, "_names", tuple(map(label, parts)))
+        return cut
 
     return describe

@@ -6,6 +6,7 @@ from typing import Any
 from reliacore._core.arguments import choice, positive_number, seed_or_random, thread_count, whole_number
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
+from reliacore._core.phrases import range_text
 from reliacore._core.progress import ProgressOption
 from reliacore._core.result import Result
 from reliacore.analysis.checked_sample import estimate_blocks, first_bounds
@@ -158,13 +159,14 @@ def _estimate_by_name(
     least = max(least, likeliest_cut_chance(system, runner.budget) * (1 - _ROUNDING))
     result = run_plan(plan, (1.0, 0.0), rule, runner)
     low, high = result.interval
-    warning = "this estimator can miss rare terms that matter; 'auto' allows for them"
+    warning = "this estimator can miss rare failures that matter; the estimator 'auto' allows for them"
     if high < least or low > most:
         # One interval in twenty misses by chance, but hardly ever by its own width again.
         misled = max(least - high, low - most) > high - low
         interval = min(low, least), max(high, most)
         result = replace(result, interval=interval, converged=result.converged and not misled)
         if misled:
+            certain = range_text(least, most, "{:.3g}".format) or f"{most:.3g}"
             side = "low" if high < least else "high"
-            warning = f"this estimate is too {side}: Q lies between {least:.3g} and {most:.3g}; use 'auto'"
+            warning = f"this estimate is too {side}: the unreliability is {certain}; use the estimator 'auto'"
     return replace(result, note="; ".join(filter(None, [result.note, warning])))

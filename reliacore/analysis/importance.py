@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from reliacore._core.arguments import choice, positive_number, seed_or_random, thread_count
 from reliacore._core.budget import Budget
+from reliacore._core.result import underflow_note
 from reliacore._core.tolerances import TINY, UNDERFLOWS
 from reliacore.analysis.importance_result import Derivatives, Importance, PartKind
 from reliacore.analysis.recording import usual_nodes
@@ -153,12 +154,14 @@ class _Study:
 def _notes_on_zeros(found: Sensitivity, parts: slice, q_underflows: bool) -> list[str]:
     """Say which values are 0, or nearly, only because they are too small to hold or were never met."""
     birnbaum, high = found.birnbaum[parts], found.interval[1][parts]
-    notes = [f"Q is positive but below {TINY}, too small for its digits to be kept."] if q_underflows else []
+    notes = [underflow_note("unreliability")] if q_underflows else []
     tiny = high < UNDERFLOWS
     if lost := np.count_nonzero(tiny & (high > birnbaum)):
         notes.append(
-            f"Birnbaum values near {TINY} or below, which is too small to tell them from 0: {lost:,}."
+            f"Parts whose Birnbaum importance is too small to tell from 0 (near {TINY} or below): {lost:,}."
         )
     if unmet := np.count_nonzero(~tiny & (birnbaum == 0)):
-        notes.append(f"Parts in none of the cuts that were met, and so given 0 with an upper end: {unmet:,}.")
+        notes.append(
+            f"Parts that caused none of the failures found, and so have 0 with an upper bound: {unmet:,}."
+        )
     return notes

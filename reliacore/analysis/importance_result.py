@@ -1,7 +1,7 @@
 """The importance measures, and how they follow from a value and its derivatives."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
 
@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arrays import Floats, frozen
+from reliacore._core.display import MOST_ROWS, Displayed, Summary
 from reliacore._core.extras import import_extra
-from reliacore.analysis.causes import NEGLIGIBLE, Cause, ranked_causes, supported_ranks
+from reliacore._core.phrases import downtime_text
+from reliacore.analysis.causes import NEGLIGIBLE, Causes, ranked_causes, supported_ranks
 from reliacore.network.model import Network
 from reliacore.network.parts import PartSlices
 
@@ -27,8 +29,8 @@ class ImportanceSource(Protocol):
         """With `failing_only`, nodes that never fail may be passed over, which saves a larger problem."""
 
 
-@dataclass(frozen=True, eq=False)
-class Importance:
+@dataclass(frozen=True, eq=False, repr=False)
+class Importance(Displayed):
     """How much each link matters, in read-only arrays in the order of ``Network.links``.
 
     `nodes` and `risk_groups` hold the same measures for the other parts.
@@ -68,15 +70,15 @@ class Importance:
     rrw: Floats
     unreliability: float
     kind: Literal["exact", "estimate"]
-    interval: tuple[Floats, Floats] = field(repr=False)
-    criticality_interval: tuple[Floats, Floats] = field(repr=False)
-    unreliability_interval: tuple[float, float] = field(repr=False)
-    guaranteed: bool = field(repr=False)
+    interval: tuple[Floats, Floats]
+    criticality_interval: tuple[Floats, Floats]
+    unreliability_interval: tuple[float, float]
+    guaranteed: bool
     converged: bool
-    seed: int | None = field(repr=False)
+    seed: int | None
     note: str
-    _study: ImportanceSource = field(repr=False)
-    _parts: PartKind = field(repr=False)
+    _study: ImportanceSource
+    _parts: PartKind
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """Pickles from the first release have an interval for the Birnbaum values only."""
@@ -110,7 +112,7 @@ class Importance:
         """Each part's place by criticality, from 1. Parts share one unless their intervals set them apart."""
         return frozen(supported_ranks(*self.criticality_interval))
 
-    def causes(self, count: int | None = 10, *, negligible: float = NEGLIGIBLE) -> list[Cause]:
+    def causes(self, count: int | None = 10, *, negligible: float = NEGLIGIBLE) -> Causes:
         """Return the links, nodes and risk groups that cause most of the downtime, in one ranking.
 
         Parameters
@@ -165,6 +167,28 @@ class Importance:
             "rrw": self.rrw,
         }
         return pandas.DataFrame(columns)
+
+    def _summary(self) -> Summary:
+        """That of the links ranks all parts, since a duct or a site may matter more than any link."""
+        if self._parts == "links":
+            title, causes = "What causes the downtime", self.causes(MOST_ROWS + 1)
+        else:
+            title = f"Which {self._parts.replace('_', ' ')} cause the downtime"
+            own = [it for it in self.causes(None, negligible=0) if it.kind == self._parts]
+            causes = Causes(it for it in own if it.share >= NEGLIGIBLE * own[0].share)
+        fields = [
+            ("unreliability", self.unreliability),
+            ("downtime", downtime_text(self.unreliability, self.unreliability_interval, self.guaranteed)),
+        ]
+        meaning = (
+            "A share is what would go if that part never failed. Shares overlap where parts fail together."
+        )
+        notes = [
+            meaning if causes else "None would change the downtime if it alone never failed.",
+            "For more rows, see causes(count) and to_pandas()." if len(causes) > MOST_ROWS else "",
+            self.note,
+        ]
+        return Summary(title, fields, [causes._rows(self.unreliability)._replace(total=0)], notes)
 
 
 def _name_columns(network: Network, parts: PartKind) -> dict[str, list[Hashable]]:

@@ -12,6 +12,7 @@ from reliacore._circuit.terms import Scenarios
 from reliacore._core.arguments import thread_count
 from reliacore._core.arrays import Floats, frozen
 from reliacore._core.budget import Budget
+from reliacore._core.display import Summary, Tabular, series_summary
 from reliacore._core.errors import InputError
 from reliacore._core.tolerances import SMALLEST
 from reliacore.analysis.recording import record
@@ -28,13 +29,20 @@ _FEWEST_TIMES_AT_ONCE = 64  # so that a large network still fills the lanes of s
 _ROUNDING = 1e-9  # how far outside [0, 1] a distribution's own arithmetic may stray
 
 
-@dataclass(frozen=True, eq=False)
-class Survival:
+@dataclass(frozen=True, eq=False, repr=False)
+class Survival(Tabular):
     """R(t) and Q(t), each with full relative precision, in read-only arrays of the shape of `times`."""
 
     times: Floats
     reliability: Floats
     unreliability: Floats
+
+    def _summary(self) -> Summary:
+        return series_summary("The chance that the system still works, with no repair", self._table())
+
+    def _table(self) -> dict[str, Floats]:
+        columns = {"time": self.times, "reliability": self.reliability, "unreliability": self.unreliability}
+        return {name: np.ravel(values) for name, values in columns.items()}
 
 
 def survival(

@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from reliacore._core import phrases
 from reliacore._core.arguments import choice, seed_or_random, thread_count
 from reliacore._core.budget import Budget
+from reliacore._core.display import Summary, Tabular
 from reliacore._core.tolerances import TINY
 from reliacore.analysis.recording import usual_nodes
 from reliacore.analysis.sensitivity import INSTEAD, METHODS, Sensitivity, sensitivity
@@ -22,7 +24,7 @@ _EQUAL_ENDS = (math.nan, math.nan)  # stands for an interval that is left out
 
 
 @dataclass(frozen=True, repr=False)
-class Outages:
+class Outages(Tabular):
     """The long-run outages of a system. A year has 365 days.
 
     Attributes
@@ -76,8 +78,32 @@ class Outages:
         self.__dict__.update(fields)
         self.__post_init__()
 
-    def __repr__(self) -> str:
-        return f"Outages({', '.join(f'{name}={getattr(self, name)!r}' for name in self.to_dict())})"
+    def _summary(self) -> Summary:
+        def doubt(between: str) -> str:
+            return phrases.doubt_text(between, self.guaranteed)
+
+        length = f"{phrases.amount(self.mean_duration)}, in the unit of the MTTR"
+        length += doubt(phrases.range_text(*self.duration_interval))
+        fields = [
+            ("outages", self._how_often() + doubt(phrases.how_often_range(*self.interval))),
+            ("mean duration", length if 0 < self.mean_duration < math.inf else ""),
+            (
+                "downtime",
+                phrases.downtime_text(self.unavailability, self.unavailability_interval, self.guaranteed),
+            ),
+            ("unavailability", self.unavailability),
+        ]
+        return Summary("", fields, notes=[self.note])
+
+    def _how_often(self) -> str:
+        """A rate of 0 does not always mean that all is well."""
+        if self.mean_duration == math.inf:
+            return "one that never ends"
+        return "none found" if self.per_year == 0 < self.interval[1] else phrases.how_often(self.per_year)
+
+    def _table(self) -> dict[str, list[Any]]:
+        names = ("per_year", "mean_duration", "downtime_minutes_per_year", "unavailability", "kind", "note")
+        return {name: [getattr(self, name)] for name in names}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields by name.

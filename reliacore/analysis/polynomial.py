@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -13,7 +14,9 @@ import numpy as np
 from reliacore._circuit.kernels import count_residues
 from reliacore._core.arguments import thread_count
 from reliacore._core.budget import Budget
+from reliacore._core.display import Rows, Summary, Tabular
 from reliacore._core.errors import InputError
+from reliacore._core.phrases import counted
 from reliacore.analysis.recording import record
 from reliacore.network.model import Network
 from reliacore.network.parts import part_chances, refuse_parts
@@ -24,8 +27,8 @@ _PRIME_BITS = 61  # every prime used lies just below 2**62
 _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)  # Miller-Rabin is exact with these below 2**64
 
 
-@dataclass(frozen=True)
-class Polynomial:
+@dataclass(frozen=True, repr=False)
+class Polynomial(Tabular):
     """A reliability polynomial, with exact integers. Call it with p to evaluate R.
 
     Attributes
@@ -45,6 +48,25 @@ class Polynomial:
             powers[1 : k + 1] = powers[1 : k + 1] - powers[:k]
             powers[k] += count
         return tuple(powers)
+
+    def _summary(self) -> Summary:
+        """Few failed links come first, as those terms decide the value where links seldom fail."""
+        links = len(self.counts) - 1
+
+        def text(count: int) -> str:
+            return f"{count:,}" if count < 10**15 else f"{Decimal(count):.6e}"
+
+        rows = (
+            (down, text(count), text(math.comb(links, down) - count))
+            for down, count in enumerate(reversed(self.counts))
+        )
+        table = Rows(("links down", "sets that leave it up", "sets that break it"), rows, links + 1)
+        return Summary(f"The reliability polynomial of {counted(links, 'link')}", tables=[table])
+
+    def _table(self) -> dict[str, Any]:
+        exact = {"count": self.counts, "coefficient": self.coefficients}  # they outgrow any NumPy integer
+        columns = {name: np.array(values, dtype=object) for name, values in exact.items()}
+        return {"working_links": range(len(self.counts)), **columns}
 
     def __call__(self, p: Any) -> Any:
         """Return R, correctly rounded: exact for a Fraction, and an array for an array."""

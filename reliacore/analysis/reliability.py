@@ -14,14 +14,14 @@ from reliacore.exact.solver import solve
 from reliacore.network.model import Network
 from reliacore.network.question import Nodes, Question, lower
 
-_OTHER_ROUTES = 'estimate() or method="auto" for an estimate, or bounds() for guaranteed bounds.'
+_OTHER_ROUTE = 'the method "auto", which gives an estimate or guaranteed bounds where it must.'
 _ADVICE = {
     "auto": "Try higher limits.",
-    "exact": f"Try higher limits, {_OTHER_ROUTES}",
-    "factoring": f'Try method="exact", which is far faster, {_OTHER_ROUTES}',
-    "backtracking": f'Try method="exact", which is far faster, {_OTHER_ROUTES}',
+    "exact": f"Try higher limits, or {_OTHER_ROUTE}",
+    "factoring": f'Try the method "exact", which is far faster, or {_OTHER_ROUTE}',
+    "backtracking": f'Try the method "exact", which is far faster, or {_OTHER_ROUTE}',
 }
-_INSTEAD = f"Try {_OTHER_ROUTES}"
+_INSTEAD = f"Try {_OTHER_ROUTE}"
 _CHEAP_WORK = 1.0  # that "auto" spends on an exact answer before it tries bounds; about seconds on one core
 _UNSAMPLED_SHARE = 0.75  # of the time limit; an estimate is usable after a short time, so it needs less
 

@@ -18,7 +18,7 @@ from reliacore.network.parts import part_chances, part_slices, with_part_chances
 from reliacore.network.question import Question
 
 METHODS = ("auto", "exact", "estimate")
-INSTEAD = 'Use method="auto", which can estimate.'
+INSTEAD = 'Use the method "auto", which can estimate.'
 _EXACT_SHARE = 0.5  # of the time limit: "auto" splits it evenly between the exact attempt and an estimate
 
 
@@ -57,7 +57,7 @@ def sensitivity(
     if method != "estimate":
         seconds = budget.time_limit and (_EXACT_SHARE if method == "auto" else 1) * budget.time_limit
         try:
-            with budget.sub_budget(seconds, advice='Raise the limit, or use method="auto".') as own:
+            with budget.sub_budget(seconds, advice='Raise the limit, or use the method "auto".') as own:
                 return _exact_sensitivity(question, varying_nodes, threads, own, rates)
         except LimitError:
             if method == "exact":

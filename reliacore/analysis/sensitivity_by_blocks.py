@@ -15,6 +15,7 @@ from reliacore._bounds.schedule import quick_bounds
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
+from reliacore._core.shares import time_limit_text
 from reliacore._core.tolerances import TINY, UNDERFLOWS
 from reliacore.analysis.block_slopes import (
     ENOUGH,
@@ -160,7 +161,9 @@ def _memory_error(found: list[Slopes]) -> LimitError | None:
 def _limit_error(found: list[Slopes], budget: Budget) -> LimitError:
     if error := _memory_error(found):
         return budget.limit_error(error.reason, "memory")
-    return budget.limit_error("the time limit was reached before any failure was met", "time")
+    return budget.limit_error(
+        f"{time_limit_text(budget.time_limit)} was not enough to find any failure", "time"
+    )
 
 
 def _outer_slopes(reduced: Reduced, found: list[Slopes]) -> Floats:
@@ -188,7 +191,7 @@ def _if_perfect(question: Question, fails: Floats, birnbaum: Floats, runner: Run
 
 
 def _note(found: list[Slopes], converged: bool, budget: Budget) -> str:
-    note = "Estimated from the exact reductions and guaranteed bounds, so the intervals are certain."
+    note = "Estimated from guaranteed bounds, so the intervals are certain."
     if not all(each.guaranteed for each in found):
         note = f"Estimated from {sum(each.trials for each in found):,} trials, with 95% intervals."
     if converged:

@@ -11,6 +11,7 @@ import numpy as np
 import reliacore as rc
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
+from reliacore._core.progress import stage
 from reliacore.cli import options
 from reliacore.cli.network_input import NetworkInput, typed_nodes
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
@@ -56,10 +57,7 @@ def show_interruptions(asked: NetworkInput, own: Mapping[str, Any], given: Mappi
 
     def limits() -> dict[str, Any]:
         clock.check()
-        return {
-            "time_limit": None if time_limit is None else clock.remaining,
-            "memory_limit": given["memory_limit"],
-        }
+        return {"time_limit": clock.time_share(), "memory_limit": given["memory_limit"]}
 
     is_water = has_only_valves(net) or (not net.devices and "EPANET" in asked.reading["format"])
     hours = own["switching_time"]
@@ -70,10 +68,12 @@ def show_interruptions(asked: NetworkInput, own: Mapping[str, Any], given: Mappi
     for warning in caught:
         click.echo(f"Warning: {printable(warning.message)}", err=True)
     fault_name, fault = _chosen_fault(year, own)
-    places = year.rank_switches(top, **limits())
+    with stage("Ranking the places for new devices"):
+        places = year.rank_switches(top, **limits())
     plan = None
     if own["add_switches"]:
-        plan = year.choose_switches(own["add_switches"], progress=options.on_terminal(), **limits())
+        with stage("Choosing the new devices"):
+            plan = year.choose_switches(own["add_switches"], progress=options.on_terminal(), **limits())
     tables = {by: path for by, path in (("node", given["output"]), ("fault", own["fault_table"])) if path}
     for by, path in tables.items():  # first, as whoever reads the standard output may stop early
         columns = year._columns(by)
@@ -149,14 +149,8 @@ def _leaders(values: Any, top: int) -> list[int]:
 
 
 def _print_nodes(year: rc.Interruptions, top: int) -> None:
-    net = year.network
-    served = (year.customers > 0) | (net._assets.loads.by_node(len(net.nodes)) > 0)
-    rows = [
-        (str(net.nodes[node]), year.customers[node], year.per_year[node], year.hours_per_year[node])
-        for node in _leaders(year.hours_per_year * served, top)
-    ]
-    if rows:
-        header = ("node", _weight_name(net), "interruptions a year", "hours a year")
+    header, rows, count = year._worst_nodes(top)
+    if count:
         print_table(header, rows, "The nodes that are out longest")
 
 
@@ -166,7 +160,7 @@ def _print_contributions(year: rc.Interruptions, top: int) -> None:
     rows = [
         (
             part_label(net, part),
-            faults["failures_per_year"][part],
+            wording.how_often(faults["failures_per_year"][part]),
             faults["customers_out"][part],
             hours[part] / year.customers.sum(),
             f"{hours[part] / hours.sum():6.1%}",
@@ -174,7 +168,7 @@ def _print_contributions(year: rc.Interruptions, top: int) -> None:
         for part in _leaders(hours, top)
     ]
     if rows:
-        header = ("fault", "a year", f"{_weight_name(net)} out until repair", "SAIDI", " share")
+        header = ("fault", "happens", f"{year._weight_name()} out until repair", "SAIDI", " share")
         print_table(header, rows, "The faults that cost most")
 
 
@@ -195,7 +189,7 @@ def _print_fault(year: rc.Interruptions, name: str, fault: rc.Fault, is_water: b
         largest_first = sorted(names, key=lambda node: -year.customers[net._index[node]])
         listed = ", ".join(map(str, largest_first[:_MOST_NODES]))
         listed += ", ... (--json lists all)" if len(names) > _MOST_NODES else ""
-        size = f"{counted(len(names), 'node')}, {_weight_name(net)} {weight:,.9g}"
+        size = f"{counted(len(names), 'node')}, {year._weight_name()} {weight:,.9g}"
         return f"{size}: {listed}" if names else "no node"
 
     rows = [
@@ -224,11 +218,6 @@ def _print_plan(year: rc.Interruptions, plan: rc.SwitchPlan, count: int) -> None
         f"not proved, but no choice brings SAIDI below {floor:.6g}. --time-limit allows a longer search"
     )
     print_fields([*rows, ("the best choice", "proved" if plan.optimal else unproved)], "New devices")
-
-
-def _weight_name(net: rc.Network) -> str:
-    assets = net._assets
-    return "customers" if assets.customers.values.any() else "load" if assets.loads.values.any() else "weight"
 
 
 def _device_text(net: rc.Network, device: Device) -> str:

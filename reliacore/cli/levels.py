@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from reliacore._core.errors import LimitError
-from reliacore.analysis.causes import Cause
+from reliacore.analysis.causes import Cause, Causes
 from reliacore.cli import options
 from reliacore.cli.network_input import input_files
 from reliacore.cli.output import print_fields, print_json, print_table
@@ -107,7 +107,7 @@ def show_levels(
             else levels._causes_of_worst(len(shown))
         )
     except LimitError as error:
-        causes, main = [], (np.full(len(levels), None), np.full(len(levels), np.nan))
+        causes, main = Causes(), (np.full(len(levels), None), np.full(len(levels), np.nan))
         notes.append(f"The causes are left out, as they did not fit the {error.limit or 'given'} limit.")
     if given["output"] is not None:
         columns = {**labels, **levels._columns(main)}

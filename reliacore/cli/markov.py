@@ -10,16 +10,16 @@ import numpy as np
 
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError, OutOfRangeError
+from reliacore._core.phrases import MINUTES_PER_YEAR, how_often
+from reliacore._core.progress import stage
 from reliacore.cli import markov_input, options
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.io.text.notes import Guess, guesses
-from reliacore.network.probabilities import HOURS_PER_YEAR
 
 if TYPE_CHECKING:
     from reliacore.markov import Chain
 
 _SHOWN_STATES = 20
-_MINUTES_PER_YEAR = 60 * HOURS_PER_YEAR
 _SPELLS = ("failure_frequency", "mean_up_time", "mean_down_time")
 _TABLES = {
     "At given times": ("availability", "unavailability", "reliability", "unreliability"),
@@ -59,9 +59,12 @@ Limits = Callable[[], dict[str, Any]]
     "--method",
     default="auto",
     metavar="NAME",
-    help="For the long run: auto, gth, iterative or embedded_power.",
+    help="For the long run: auto (the default), gth (exact elimination), iterative (for large chains), "
+    "or embedded_power (a classic iteration that does not bound its error).",
 )
-@click.option("--tol", type=float, metavar="X", help="The tolerance of an iteration for the long run.")
+@click.option(
+    "--tol", type=float, metavar="X", help="The relative error at which an iteration for the long run stops."
+)
 @click.option(
     "--discrete/--continuous", default=None, help="Whether the numbers are probabilities per step, or rates."
 )
@@ -112,7 +115,8 @@ def command(
 
     if times and not (up or down or reward):
         raise InputError("--times needs --up or --down, to say where the system works, or --reward")
-    chain, reading = load_chain(file, discrete, **table)
+    with stage("Reading the chain"):
+        chain, reading = load_chain(file, discrete, **table)
     notes = reading["notes"]
     unit = markov_input.unit_of_time(chain, reading.pop("hours_per_time_unit", None), time_unit, times, notes)
     moments = checked_times(markov_input.in_unit(times, unit), chain.discrete)
@@ -128,17 +132,17 @@ def command(
 
     def limits() -> dict[str, Any]:
         """Each step gets the time that the earlier ones have left."""
-        seconds = None if time_limit is None else budget.remaining
-        budget.check()  # raises if that was 0
-        return {"time_limit": seconds, "memory_limit": memory_limit, "threads": threads}
+        budget.check()
+        return {"time_limit": budget.time_share(), "memory_limit": memory_limit, "threads": threads}
 
-    long_run = markov.stationary(chain, method, tol, start, **limits())
+    with stage("Solving the long run"):
+        long_run = markov.stationary(chain, method, tol, start, **limits())
     answer: dict[str, Any] = {}
     error_bound = long_run.error_bound
     if mask is not None:
         found = long_run_availability(chain, mask, long_run)
         answer |= {"availability": found.availability, "unavailability": found.unavailability}
-        answer["downtime_minutes_per_year"] = found.unavailability * _MINUTES_PER_YEAR
+        answer["downtime_minutes_per_year"] = found.unavailability * MINUTES_PER_YEAR
         answer |= {name: getattr(found, name) for name in _SPELLS}
     if values is not None:
         earned = long_run_reward(values, long_run)
@@ -157,7 +161,8 @@ def command(
     answer |= {"method": long_run.method, "iterations": long_run.iterations, "error_bound": error_bound}
     series: dict[str, Any] = {"time": moments}
     if times:
-        answer |= _add_series(series, chain, mask, values, start, unit, limits)
+        with stage("Solving the given times"):
+            answer |= _add_series(series, chain, mask, values, start, unit, limits)
     reading |= {
         "guesses": guesses(notes),
         "states": len(chain.states),
@@ -176,9 +181,7 @@ def command(
             answer |= {"states": list(chain.states), "probabilities": long_run.probabilities}
         print_json({**answer, "input": reading})
         return
-    if long_run.method == "embedded_power":
-        answer["error_bound"] = "none: this method's stop rule does not bound its error"
-    print_fields((_label(name), _digits(name, value)) for name, value in answer.items())
+    print_fields(_fields(answer, unit))
     _print_series(series, [time.text for time in times])
     if mask is None:
         _print_states(chain, long_run.probabilities)
@@ -217,7 +220,7 @@ def _add_series(
         series["downtime"] = down_share * times
         if unit:
             series["downtime_minutes"] = series["downtime"] * float(unit / 60)
-        series["downtime_minutes_per_year"] = down_share * _MINUTES_PER_YEAR
+        series["downtime_minutes_per_year"] = down_share * MINUTES_PER_YEAR
         results += [now, so_far]
     if reward is not None:
         results.append(earned := markov.expected_reward(chain, reward, times, start, **limits()))
@@ -229,23 +232,35 @@ def _add_series(
     }
 
 
+def _fields(answer: dict[str, Any], unit: Fraction | None) -> list[tuple[str, object]]:
+    """The answer for a terminal, where accuracy in words takes the place of the solvers' names."""
+    from reliacore.markov.results import accuracy_text
+
+    fields: list[tuple[str, object]] = []
+    for name, value in answer.items():
+        if name == "failure_frequency" and unit and value > 0:
+            often = how_often(value * MINUTES_PER_YEAR * float(60 / unit))
+            fields.append((_label(name), f"{value:.10g} per {answer['time_unit']} ({often})"))
+        elif name.endswith("error_bound"):
+            label = "accuracy" if name == "error_bound" else "at given times"
+            fields.append((label, accuracy_text(answer[name.replace("error_bound", "method")], value)))
+        elif not name.endswith(("method", "iterations")):
+            fields.append((_label(name), _digits(value)))
+    return fields
+
+
 def _label(name: str) -> str:
-    return (
-        name.replace("_minutes", ", minutes")
-        .replace("_per_", " a ")
-        .replace("times_", "given times: ")
-        .replace("_", " ")
-    )
+    return name.replace("_minutes", ", minutes").replace("_per_", " a ").replace("_", " ")
 
 
-def _digits(name: str, value: object) -> object:
-    return f"{value:.{2 if name.endswith('bound') else 10}g}" if isinstance(value, float) else value
+def _digits(value: object) -> object:
+    return f"{value:.10g}" if isinstance(value, float) else value
 
 
 def _print_series(series: dict[str, Any], times: list[str]) -> None:
     for title, names in _TABLES.items():
         if shown := [name for name in names if name in series]:
-            columns = ([_digits(name, value) for value in series[name]] for name in shown)
+            columns = ([_digits(value) for value in series[name]] for name in shown)
             print_table(["time", *map(_label, shown)], zip(times, *columns, strict=True), title)
 
 

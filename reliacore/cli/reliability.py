@@ -9,6 +9,8 @@ import click
 import reliacore as rc
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
+from reliacore._core.phrases import doubt_text, how_often_range
+from reliacore._core.progress import stage
 from reliacore._core.result import Result
 from reliacore.cli import options
 from reliacore.cli.network_input import NetworkInput, disconnection, network_options, open_network
@@ -33,7 +35,7 @@ _USED_BY = {  # the methods that take each option
     default="auto",
     metavar="NAME",
     help="auto (the default) is exact where that is cheap, and else has guaranteed bounds or is sampled. "
-    "The others are exact, factoring, backtracking, estimate and bounds.",
+    "exact, estimate and bounds insist on one of these. factoring and backtracking are slow classic methods.",
 )
 @click.option(
     "--rel-error",
@@ -43,7 +45,11 @@ _USED_BY = {  # the methods that take each option
 @click.option(
     "--trials", type=options.COUNT, metavar="N", help="For --method estimate: the most trials to run."
 )
-@click.option("--estimator", metavar="NAME", help="For --method estimate: the estimator, such as crude.")
+@click.option(
+    "--estimator",
+    metavar="NAME",
+    help="For --method estimate: how to sample, such as crude (plain Monte Carlo). Default: auto.",
+)
 @options.solver_options
 @options.json_option
 def command(
@@ -76,7 +82,7 @@ def command(
     network, terminals, sources, _ = asked
     budget = Budget(time_limit)
     limits = {"time_limit": time_limit, "memory_limit": memory_limit, "threads": threads}
-    with options.executor_at(tuning.pop("scheduler", None)) as executor:
+    with options.executor_at(tuning.pop("scheduler", None)) as executor, stage("Solving"):
         keywords = {"sources": sources, "progress": options.on_terminal(), **tuning}
         keywords |= {name: value for name, value in limits.items() if value is not None}
         if method == "bounds":
@@ -88,7 +94,8 @@ def command(
                 network, terminals, method=method, seed=seed, executor=executor, **keywords
             )
     limits["time_limit"] = share_of_time(budget, 1)
-    outages, reason = find_outages(network, terminals, sources, result, seed=seed, **limits)
+    with stage("Counting the outages"):
+        outages, reason = find_outages(network, terminals, sources, result, seed=seed, **limits)
     if as_json:
         print_json({**answer_json(asked, result, outages), "outages_note": reason, "input": asked.reading})
     else:
@@ -117,21 +124,16 @@ def answer_fields(asked: NetworkInput, result: Result, outages: Any) -> list[tup
     percent = wording.percent_text(result.reliability, result.unreliability)
     if result.unreliability > 0:
         percent += f" ({wording.nines_text(result)} nines)"
-    minutes = result.unreliability * wording.MINUTES_PER_YEAR
     fields: list[tuple[str, object]] = [
         ("works while", wording.question_text(asked.terminals, asked.sources)),
         ("availability", percent),
-        ("downtime", f"{wording.amount(minutes)} {wording.downtime_unit(minutes)}"),
+        ("downtime", wording.downtime_text(result.unreliability, result.interval, result.guaranteed)),
     ]
     if cause := disconnection(asked, result):
         fields.append(("because", cause))
-    low, high = (wording.amount(end * wording.MINUTES_PER_YEAR) for end in result.interval)
-    if low != high:  # with no failure sampled, the lines above say 100% and no downtime
-        label = "bounds" if result.guaranteed else "95% interval"
-        fields.append((label, wording.downtime_range_text(result)))
     if outages is not None:
-        text = f"{wording.amount(outages.per_year)} a year"
+        text = outages._how_often()
         if outages.per_year > 0 and not math.isnan(outages.mean_duration):
-            text += f", of {wording.amount(outages.mean_duration)} hours on average"
-        fields.append(("outages", "; ".join(filter(None, [text, wording.outages_doubt_text(outages)]))))
+            text += f", for {wording.amount(outages.mean_duration)} hours on average"
+        fields.append(("outages", text + doubt_text(how_often_range(*outages.interval), outages.guaranteed)))
     return [*fields, *result._rows()]

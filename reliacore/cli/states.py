@@ -9,6 +9,7 @@ import numpy as np
 
 from reliacore import multistate
 from reliacore._core.errors import InputError
+from reliacore._core.progress import stage
 from reliacore.cli import options
 from reliacore.cli.network_input import typed_nodes
 from reliacore.cli.options import COUNT, PROBABILITY
@@ -23,6 +24,8 @@ Given = Mapping[str, Any]  # the options that were typed
 _DEFAULT_COUNT = 20
 _AMOUNT = options.plain_number("number")
 _LIMITS = ("time_limit", "memory_limit")
+_LIST_LABELS = {"count": "states listed", "coverage": "their probability", "uncovered": "that of all others"}
+_RULE_LABELS = {"peak_candidates": "most states queued", "mean_candidates": "mean states queued"}
 _BOUNDS = ("measure", "tolerance", "count")
 # For each job: the options that it needs, and the others that it takes.
 _JOBS = {
@@ -37,9 +40,18 @@ _JOBS = {
 
 @click.command("states", short_help="Likely states and flows of a multi-state system.")
 @click.argument("file")
-@click.option("--count", type=COUNT, metavar="N", help=f"Most states to take. A list has {_DEFAULT_COUNT}.")
+@click.option(
+    "--count",
+    type=COUNT,
+    metavar="N",
+    help=f"The most states to list or evaluate. Default for a list: {_DEFAULT_COUNT}.",
+)
 @click.option("--coverage", type=PROBABILITY, help="List states until they cover this probability.")
-@click.option("--rule", type=click.Choice(RULES), help="How the list is generated. Default: algebraic.")
+@click.option(
+    "--rule",
+    type=click.Choice(RULES),
+    help="For comparing algorithms; the list is the same. Default: algebraic.",
+)
 @click.option("-o", "--output", metavar="FILE", help="Write the list to a .csv, .tsv or .xlsx file.")
 @click.option("--source", metavar="NODE", help="Where the flow or the path starts.")
 @click.option("--sink", metavar="NODE", help="Where it ends.")
@@ -89,7 +101,8 @@ def command(file: str, as_json: bool, **values: Any) -> None:
     _check_job(given)
     options.check_suffix("--output", values["output"], "", *options.TABLE_SUFFIXES)
     check_outputs([values["output"]] if "output" in given else [], [file])
-    units = read_units(file, **choices)
+    with stage("Reading the table"):
+        units = read_units(file, **choices)
     job = _bound_measure if "measure" in given else _carry_demand if "demand" in given else _list_states
     document = job(units, given, not as_json)
     reading = units.reading()
@@ -139,7 +152,8 @@ def _list_states(table: UnitTable, given: Given, show: bool) -> dict[str, Any]:
     if "output" in given:  # first, as whoever reads the standard output may stop early
         write_table(given["output"], ["probability", *names], listed)
     if show:
-        print_fields((label.replace("_", " "), _figure(value)) for label, value in summary.items())
+        labels = _LIST_LABELS | (_RULE_LABELS if "rule" in given else {})
+        print_fields((label, _figure(summary[name])) for name, label in labels.items())
     if "output" in given:
         return summary
     if show:
@@ -160,7 +174,7 @@ def _print_states(table: UnitTable, states: multistate.States) -> None:
 
     rows = zip(states.probabilities, np.cumsum(states.probabilities), strict=True)
     print_table(
-        ["rank", "probability", "coverage", "modes that differ from the first state"],
+        ["rank", "probability", "running total", "modes that differ from the first state"],
         (
             [state + 1, chance, _figure(covered), describe(state)]
             for state, (chance, covered) in enumerate(rows)
@@ -182,15 +196,8 @@ def _bound_measure(table: UnitTable, given: Given, show: bool) -> dict[str, Any]
     keywords = _keywords(given, "tolerance", "count")
     bounds = multistate.expected_performance(measure.probabilities, measure, **keywords)
     if show:
-        fields = [
-            ("measure", f"{given['measure']}, from {measure.worst:g} at worst to {measure.best:g} at best"),
-            ("expected value", f"{_figure(bounds.lower)} to {_figure(bounds.upper)}"),
-            ("short of the best by", "{:.6g} to {:.6g}".format(*bounds.shortfall)),
-            ("states", _figure(bounds.count)),
-            ("uncovered", f"{bounds.uncovered:.6g}"),
-            ("seconds", f"{bounds.seconds:.3g}"),
-        ]
-        print_fields([*fields, ("note", bounds.note)] if bounds.note else fields)
+        scale = f"{given['measure']}, from {measure.worst:g} at worst to {measure.best:g} at best"
+        print_fields([("measure", scale), *bounds._rows()])
     return {"measure": given["measure"], "worst": measure.worst, "best": measure.best, **bounds.to_dict()}
 
 

@@ -13,7 +13,7 @@ from reliacore._core.progress import ProgressOption
 from reliacore.design.curve import trace
 from reliacore.design.matrix import as_number
 from reliacore.design.problem import design_problem
-from reliacore.design.result import Design
+from reliacore.design.result import Design, Designs
 from reliacore.design.search import Settings, cheapest, most_reliable
 from reliacore.design.target import checked_target
 from reliacore.network.model import Network
@@ -259,7 +259,7 @@ def cost_curve(
     threads: int | None = None,
     executor: Any = None,
     progress: ProgressOption = False,
-) -> list[Design]:
+) -> Designs:
     """Return up to `points` designs, each dearer and more reliable than the one before.
 
     The first is the cheapest that connects the terminals, and the last meets the target. Each comes from
@@ -330,7 +330,7 @@ def cost_curve(
         count = whole_number("points", points, 2)
         chances = {"p": p, "q": q, "mtbf": mtbf, "mttr": mttr}
         problem = design_problem(costs, chances, existing, terminals, nodes)
-        return trace(problem, end, count, settings, budget)
+        return Designs(trace(problem, end, count, settings, budget))
 
 
 def _settings(

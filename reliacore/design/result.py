@@ -4,11 +4,13 @@ from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from typing import Any
 
+from reliacore._core.display import Rows, Summary, Tabular, columns_of
+from reliacore._core.phrases import counted, downtime_text
 from reliacore.network.model import Network
 
 
 @dataclass(frozen=True, repr=False)
-class Design:
+class Design(Tabular):
     """Links to build, with their cost and the exact reliability that they give.
 
     Attributes
@@ -70,24 +72,42 @@ class Design:
             ("optimal", "proved" if self.optimal else "not proved"),
             ("lower bound", f"{self.lower_bound:.12g}"),
             ("links", ", ".join(f"{tail} - {head}" for tail, head in self.links) or "none"),
-            ("method", self.method),
             ("seed", str(self.seed)),
             ("seconds", f"{self.seconds:.3g}"),
         ]
         return [*rows, ("note", self.note)] if self.note else rows
 
-    def __repr__(self) -> str:
-        return (
-            f"<Design: {len(self.links)} links, cost={self.cost:.12g}, "
-            f"unreliability={self.unreliability:.6g}, optimal={self.optimal}, "
-            f"lower_bound={self.lower_bound:.12g}>"
+    def _summary(self) -> Summary:
+        fields = [row for row in self._rows() if row[0] != "links"]
+        fields.insert(3, ("downtime", downtime_text(self.unreliability)))
+        rows = (
+            (str(tail), str(head), f"{cost:.12g}")
+            for (tail, head), cost in zip(self.links, self.link_costs, strict=True)
         )
+        table = Rows(("from", "to", "cost"), rows, len(self.links))
+        return Summary(f"{counted(len(self.links), 'link')} to build", fields, [table])
 
-    def __str__(self) -> str:
-        return "\n".join(f"{label:<15}{text}" for label, text in self._rows())
+    def _table(self) -> dict[str, list[Any]]:
+        return {**columns_of(("from", "to"), self.links), "cost": list(self.link_costs)}
 
-    def _repr_html_(self) -> str:
-        from html import escape
 
-        cells = (f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in self._rows())
-        return f"<table>{''.join(cells)}</table>"
+class Designs(Tabular, list[Design]):
+    """A list of designs that shows as one table."""
+
+    def _summary(self) -> Summary:
+        rows = (
+            (
+                f"{it.cost:.12g}",
+                len(it.links),
+                it.unreliability,
+                downtime_text(it.unreliability),
+                "proved" if it.optimal else "not proved",
+            )
+            for it in self
+        )
+        table = Rows(("cost", "links", "unreliability", "downtime", "optimal"), rows, len(self))
+        return Summary(counted(len(self), "design"), tables=[table], notes=[it.note for it in self[-1:]])
+
+    def _table(self) -> dict[str, list[Any]]:
+        names = ("cost", "reliability", "unreliability", "optimal", "lower_bound", "links", "note")
+        return {name: [getattr(design, name) for design in self] for name in names}

@@ -171,7 +171,7 @@ class _DesignSearch:
             links = [existing + int(kept[link - existing]) for link in banded.goal.links]
             self.goal.adopt(links, banded.goal.cost, banded.goal.reached)
 
-        self._notes.append("cheaper designs may exist that are too tangled to verify")
+        self._notes.append("cheaper designs may exist that are too densely meshed to verify")
         try:
             adopt()
             self.proof.advance(0)

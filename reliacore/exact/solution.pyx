@@ -7,8 +7,6 @@ from reliacore.exact.frontier.run cimport SHARD_STATES, EngineRun, new_run
 from reliacore.exact.passes cimport (
     aim_at, aim_lower, best_guess, cost_so_far, is_stuck, meets, pilot_cost, run_pass, start_passes,
 )
-from reliacore.exact.planning.builds cimport most_slots
-from reliacore.exact.planning.guards cimport MAX_GUARDS
 from reliacore.exact.planning.planner cimport ANY_SHAPE, PATH, RANDOM_TREE, SUBSETS, TREE, PlanOptions
 
 cdef double FASTEST_RATE = 2e8  # on one core, for refusals under a time limit, which must not turn away work that fits
@@ -42,11 +40,9 @@ cdef Shape shape_named(str name) except *:
 cdef int refuse(const BlockPasses& block, const char* reason, bint hopeless, Budget budget) except -1 with gil:
     from reliacore._core.memory import available_bytes
 
-    width = block.graph.node_count if block.by_subsets else block.plan.width
-    frontier = f"a frontier of {width} nodes" if width >= 0 else "a frontier too wide to measure"
     text = (
-        f"an exact answer is out of reach: after reductions, a part with {block.graph.node_count:,} nodes and "
-        f"{block.graph.links.size():,} links needs {frontier}, {reason.decode()}"
+        f"an exact answer is out of reach: a part of the network with {block.graph.node_count:,} nodes and "
+        f"{block.graph.links.size():,} links is so densely meshed that {reason.decode()}"
     )
     if not hopeless:  # the advice goes by a forecast half way between the optimistic and the typical one
         margin = sqrt(max(block.cost / block.least_cost, 1.0)) if block.least_cost else 1
@@ -56,22 +52,20 @@ cdef int refuse(const BlockPasses& block, const char* reason, bint hopeless, Bud
 
 
 cdef int refuse_width(const BlockPasses& block, Budget budget) except -1 with gil:
-    room = f"{most_slots(block.plan.kind)} nodes and {<int>MAX_GUARDS} risk groups or failing nodes"
-    cdef bytes reason = f"and the engine holds at most {room} in one".encode()
-    return refuse(block, reason, True, budget)
+    return refuse(block, "too many nodes or risk groups would have to be tracked at once", True, budget)
 
 
 cdef int refuse_overflow(const BlockPasses& block, Budget budget) except -1 nogil:
-    return refuse(block, "and its states hold more than the engine can", True, budget)
+    return refuse(block, "too many of its conditions would have to be tracked at once", True, budget)
 
 
 cdef int check_fit(const Solution& solution, const BlockPasses& block, Budget budget) except -1 nogil:
     if block.least_cost == INFINITY:
         refuse_width(block, budget)
     if block.least_bytes > budget.ledger.limit.load() and block.least_bytes > budget.ledger.find_limit(<void*>budget):
-        refuse(block, "which would not fit in the memory allowed", False, budget)
+        refuse(block, "solving it would not fit in the memory allowed", False, budget)
     if block.least_cost > min(solution.cost_in_time, solution.patient_cost, HOPELESS_COST):
-        refuse(block, "which would take too long", False, budget)
+        refuse(block, "solving it would take too long", False, budget)
     return 0
 
 
@@ -130,13 +124,13 @@ cdef int plan_last_pass(Solution& solution, BlockPasses& block, Budget budget) e
         aim_lower(block, pilot_cost(block), budget)
         cost = min(PILOT_OVERRUN * block.cost, solution.cost_in_time, solution.patient_cost)
         if not run_pass(block, run, cost, budget) and cost < PILOT_OVERRUN * block.cost:
-            refuse(block, "which would take too long", False, budget)
+            refuse(block, "solving it would take too long", False, budget)
         solution.goal.known_q = max(solution.goal.known_q, block.kept.q)
     if meets(block, solution.goal):
         block.cost = block.least_cost = block.least_bytes = 0
     check_fit(solution, block, budget)
     if block.cost > solution.patient_cost:
-        refuse(block, "which would take too long", False, budget)
+        refuse(block, "solving it would take too long", False, budget)
     return 0
 
 
@@ -155,7 +149,7 @@ cdef int finish_block(Solution& solution, BlockPasses& block, EngineRun run, Bud
     solution.patient_cost += block.cost
     while not meets(block, solution.goal):
         if not run_pass(block, run, min(solution.cost_in_time, PATIENCE_OVERRUN * solution.patient_cost), budget):
-            refuse(block, "and its states outgrew what the limits allow", False, budget)
+            refuse(block, "solving it outgrew the limits", False, budget)
         solution.goal.known_q = max(solution.goal.known_q, block.kept.q)
         if is_stuck(block, solution.goal):
             refuse_overflow(block, budget)

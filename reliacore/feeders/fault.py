@@ -10,20 +10,23 @@ from numpy.typing import NDArray
 from reliacore._core.arguments import whole_number
 from reliacore._core.arrays import Indices
 from reliacore._core.budget import Budget
+from reliacore._core.display import Rows, Summary, Tabular, columns_of
 from reliacore._core.errors import InputError, suggestion
+from reliacore._core.phrases import listed
 from reliacore._graph.arcs import search_from
 from reliacore.feeders.feeder import Feeder
 from reliacore.feeders.points import PointGraph, device_edges, tie_edges, trips
 from reliacore.feeders.zones import Zones
 from reliacore.network.model import Network
 from reliacore.network.names import node_numbers
+from reliacore.network.parts import part_label
 
 Device = tuple[int, Hashable, str]
 _Mask = NDArray[np.bool_]
 
 
-@dataclass(frozen=True)
-class Fault:
+@dataclass(frozen=True, repr=False)
+class Fault(Tabular):
     """The course of one fault. Devices are ``(link, node, kind)``, and links are indices.
 
     Attributes
@@ -56,6 +59,7 @@ class Fault:
     stay_out: tuple[Hashable, ...]
     customers_restored: float
     customers_out: float
+    _link_names = ()  # pairs of an index and a name. It is no field, so `to_dict` leaves it out
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields by name.
@@ -66,6 +70,36 @@ class Fault:
             Tuples and numbers.
         """
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _summary(self) -> Summary:
+        steps = [
+            (action, kind, None if node is None else str(node), link)
+            for action, kind, node, link in self._steps()
+        ]
+        fields = [
+            (label, f"{customers:,.9g} customers, at {listed(nodes, 'and')}" if nodes else "nobody")
+            for label, nodes, customers in (
+                ("back after switching", self.restored, self.customers_restored),
+                ("out until the repair", self.stay_out, self.customers_out),
+            )
+        ]
+        return Summary(
+            "The course of a fault",
+            fields,
+            [Rows(("step", "device", "at node", "on link"), steps, len(steps))],
+        )
+
+    def _table(self) -> dict[str, list[Any]]:
+        return columns_of(("step", "device", "node", "link"), self._steps())
+
+    def _steps(self) -> list[tuple[str, str, Hashable, str]]:
+        names: dict[int, str] = dict(self._link_names)
+        steps = [("trips", *device) for device in self.trips]
+        steps += [
+            ("shut" if kind == "valve" else "open", link, node, kind) for link, node, kind in self.to_open
+        ]
+        steps += [("use", link, None, "tie") for link in self.to_close]
+        return [(step, kind, node, names.get(link, f"link {link}")) for step, link, node, kind in steps]
 
 
 def chosen_part(net: Network, link: Any, node: Any, risk_group: Any) -> int:
@@ -122,7 +156,7 @@ def follow_fault(net: Network, feeder: Feeder, part: int, budget: Budget) -> Fau
     def nodes(flags: _Mask) -> tuple[Hashable, ...]:
         return tuple(net.nodes[number] for number in np.flatnonzero(flags))
 
-    return Fault(
+    fault = Fault(
         devices(feeds & trips(net)),
         devices(bounds & (live[tails] | live[heads])),
         tuple(ties.tolist()),
@@ -134,6 +168,9 @@ def follow_fault(net: Network, feeder: Feeder, part: int, budget: Budget) -> Fau
         float(switched.weights[links:][restored].sum()),
         float(switched.weights[links:][stay_out].sum()),
     )
+    named = {link for link, _, _ in (*fault.trips, *fault.to_open)}.union(fault.to_close)
+    object.__setattr__(fault, "_link_names", tuple((link, part_label(net, link)) for link in named))
+    return fault
 
 
 def _zone(zones: Zones, starts: Indices) -> _Mask:

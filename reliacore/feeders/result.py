@@ -9,7 +9,9 @@ import numpy as np
 from reliacore._core.arguments import choice, whole_number
 from reliacore._core.arrays import Floats, Indices, frozen
 from reliacore._core.budget import Budget
+from reliacore._core.display import MOST_ROWS, Displayed, Rows, Summary
 from reliacore._core.extras import import_extra
+from reliacore._core.phrases import how_often
 from reliacore._core.progress import ProgressOption
 from reliacore.feeders.fault import Fault, chosen_part, follow_fault
 from reliacore.feeders.feeder import (
@@ -20,16 +22,15 @@ from reliacore.feeders.feeder import (
 )
 from reliacore.feeders.points import place_of
 from reliacore.feeders.savings import savings
-from reliacore.feeders.switches import Places, SwitchPlace, SwitchPlan, free_edges, with_devices
+from reliacore.feeders.switches import Places, SwitchPlace, SwitchPlaces, SwitchPlan, free_edges, with_devices
 from reliacore.feeders.zones import Zones
 from reliacore.network.model import Network
 
 ADVICE = "Raise the limit."
-_INDICES = ("saifi", "saidi", "caidi", "asai", "energy_not_supplied")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interruptions:
+class Interruptions(Displayed):
     """The interruptions of an average year, with faults taken one at a time.
 
     Arrays by node follow ``network.nodes``, and those by link ``network.links``.
@@ -118,7 +119,7 @@ class Interruptions:
         places: Places = None,
         time_limit: float | None = None,
         memory_limit: float | None = None,
-    ) -> list[SwitchPlace]:
+    ) -> SwitchPlaces:
         """Rank the places where one more disconnector or valve would save the most customer hours.
 
         Each saving is exact for that device alone. Savings do not add up: see `choose_switches`.
@@ -145,10 +146,12 @@ class Interruptions:
         useful = np.flatnonzero(free & (saved > 0))
         best = useful[np.argsort(-saved[useful], kind="stable")[:count]]
         customers = float(self.customers.sum())
-        return [
+        ranked = SwitchPlaces(
             SwitchPlace(*place_of(self.network, edge), hours, hours / customers)
             for edge, hours in zip(best.tolist(), saved[best].tolist(), strict=True)
-        ]
+        )
+        ranked._network = self.network
+        return ranked
 
     def choose_switches(
         self,
@@ -264,18 +267,37 @@ class Interruptions:
         return lower_feeder(self.network, self._source_numbers(), self.switching_time, budget)
 
     def _rows(self) -> list[tuple[str, str]]:
+        rarely = f" ({how_often(self.saifi)})" if 0 < self.saifi < 0.995 else ""
         rows = [
-            ("SAIFI", f"{self.saifi:.6g} interruptions a year"),
-            ("SAIDI", f"{self.saidi:.6g} hours a year"),
-            ("CAIDI", f"{self.caidi:.6g} hours each"),
-            ("ASAI", f"{self.asai:.9g}"),
+            ("SAIFI", f"{self.saifi:.6g} interruptions a year{rarely}"),
+            ("SAIDI", f"{self.saidi:.6g} hours a year without supply"),
+            ("CAIDI", f"{self.caidi:.6g} hours for each interruption"),
+            ("ASAI", f"{self.asai:.9g} of the time with supply"),
         ]
         if self.network._assets.loads.values.any():
             rows.append(("not supplied", f"{self.energy_not_supplied:.6g} a year, in load × hours"))
         return rows
 
-    def __repr__(self) -> str:
-        return f"Interruptions({', '.join(f'{name}={getattr(self, name):.9g}' for name in _INDICES)})"
+    def _worst_nodes(self, count: int) -> Rows:
+        """Those with customers or a load that are out longest."""
+        net, hours = self.network, self.hours_per_year
+        served = (self.customers > 0) | (net._assets.loads.by_node(len(net.nodes)) > 0)
+        out = np.flatnonzero(served & (hours > 0))
+        rows = [
+            (str(net.nodes[node]), self.customers[node], how_often(self.per_year[node]), hours[node])
+            for node in out[np.argsort(-hours[out], kind="stable")[:count]].tolist()
+        ]
+        return Rows(("node", self._weight_name(), "interrupted", "hours a year"), rows, len(out))
 
-    def __str__(self) -> str:
-        return "\n".join(f"{label:<12}  {text}" for label, text in [*self._rows(), ("note", self.note)])
+    def _weight_name(self) -> str:
+        assets = self.network._assets
+        return (
+            "customers"
+            if assets.customers.values.any()
+            else "load"
+            if assets.loads.values.any()
+            else "weight"
+        )
+
+    def _summary(self) -> Summary:
+        return Summary("", self._rows(), [self._worst_nodes(MOST_ROWS)], [self.note])

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from reliacore._core.display import Rows, Summary, Tabular, columns_of
 from reliacore._core.errors import InputError
+from reliacore._core.phrases import counted
 from reliacore.feeders.fault import Device, link_number
 from reliacore.feeders.points import PointGraph, edges_at
 from reliacore.network.assets import DEVICE_KINDS, Devices
 from reliacore.network.model import Network, with_assets
 from reliacore.network.names import node_number
+from reliacore.network.parts import part_label
 
 if TYPE_CHECKING:
     from reliacore.feeders.result import Interruptions
@@ -39,8 +42,24 @@ class SwitchPlace(NamedTuple):
     saidi_saved: float
 
 
-@dataclass(frozen=True, eq=False)
-class SwitchPlan:
+class SwitchPlaces(Tabular, list[SwitchPlace]):
+    """A list of places that shows as one table."""
+
+    _network: Network
+
+    def _summary(self) -> Summary:
+        rows = ((part_label(self._network, link), str(node), *saved) for link, node, *saved in self)
+        table = Rows(("on link", "at node", "customer hours saved", "SAIDI saved"), rows, len(self))
+        title = "What one more switch or valve would save in a year"
+        return Summary(title if self else "No single new switch or valve would save anything", tables=[table])
+
+    def _table(self) -> dict[str, list[Any]]:
+        names = [part_label(self._network, place.link) for place in self]
+        return {"name": names, **columns_of(SwitchPlace._fields, self)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SwitchPlan(Tabular):
     """Switches or valves that are chosen together.
 
     Attributes
@@ -72,6 +91,21 @@ class SwitchPlan:
             With `after` as a dict too.
         """
         return {**vars(self), "after": self.after.to_dict()}
+
+    def _summary(self) -> Summary:
+        unproved = f"not proved, but none saves more than {self.bound:.6g}"
+        fields = [
+            ("customer hours saved", f"{self.customer_hours_saved:.6g} a year"),
+            ("SAIDI afterwards", f"{self.after.saidi:.6g} hours a year"),
+            ("the best choice", "proved" if self.optimal else unproved),
+        ]
+        rows = ((kind, str(node), part_label(self.after.network, link)) for link, node, kind in self.devices)
+        table = Rows(("add", "at node", "on link"), rows, len(self.devices))
+        return Summary(counted(len(self.devices), "new device"), fields, [table])
+
+    def _table(self) -> dict[str, list[Any]]:
+        names = [part_label(self.after.network, link) for link, _, _ in self.devices]
+        return {"name": names, **columns_of(("link", "node", "kind"), self.devices)}
 
 
 def free_edges(net: Network, graph: PointGraph, places: Places) -> NDArray[np.bool_]:

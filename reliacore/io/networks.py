@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any, Literal, SupportsFloat
 
 from reliacore._core.errors import InputError, suggestion
+from reliacore._core.progress import stage
 from reliacore.io.assembly import roles
 from reliacore.io.assembly.chances import KINDS
 from reliacore.io.assembly.choices import Choices
@@ -240,7 +241,8 @@ def load_network(path: FilePath | Sequence[FilePath], **options: Any) -> tuple[N
 
     The option `uses` names the fields, such as "customers", whose columns and guesses belong in that report.
     """
-    network, topology, lengths = _read(path, or_lifetimes=False, **options)
+    with stage("Reading the network"):
+        network, topology, lengths = _read(path, or_lifetimes=False, **options)
     columns: dict[str, dict[str, None]] = {}
     for table in (table for table in topology.tables if not (table.in_graph and topology.is_model)):
         for role, name in table.column_names().items():

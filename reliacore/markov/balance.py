@@ -50,7 +50,11 @@ class BalanceSolver:
         for solution in self._attempts(_Equations(rates, self.budget)):
             if solution is not None:
                 return solution
-        advice = 'Try method="gth"' if self.method == "iterative" else 'stationary(method="gth") may succeed'
+        advice = (
+            'Try the method "gth"'
+            if self.method == "iterative"
+            else 'The method "gth" for the long run may succeed'
+        )
         raise ConvergenceError(
             f"the iteration on {size_of(rates):,} states could not prove a relative error of {self.tol:g} "
             f"in every state. {advice}, given enough time and memory"

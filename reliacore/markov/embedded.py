@@ -94,7 +94,7 @@ class EmbeddedPower:
             if averages.steps == most:
                 raise ConvergenceError(
                     f"embedded_power still moved by more than {self.tol:g} after {most:,} steps. "
-                    'Use method="auto"'
+                    'Use the method "auto"'
                 )
             settled = averages.advance(1 if self.keep_iterates else most - averages.steps, self.tol)
         visits = averages.latest()

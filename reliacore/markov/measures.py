@@ -103,7 +103,7 @@ def stationary(
             solver = BalanceSolver(budget, thread_count(threads), method, tol or balance.DEFAULT_TOL)
             probabilities, report = limit_distribution(chain._rates, classes, start, solver)
             _round_up_underflows(probabilities, chain, classes, start)
-            return Stationary(frozen(probabilities), *report)
+            return Stationary(frozen(probabilities), *report)._named(chain._states)
         origin = np.zeros(len(classes)) if start is None else start
         power = embedded.EmbeddedPower(origin, tol or embedded.DEFAULT_TOL, keep_iterates, budget)
         probabilities, report = limit_distribution(
@@ -112,7 +112,7 @@ def stationary(
         iterates = frozen(np.array(power.iterates).reshape(-1, len(classes))) if keep_iterates else None
         return Stationary(
             frozen(probabilities), method, report.iterations, report.error_bound, power.period, iterates
-        )
+        )._named(chain._states)
 
 
 def availability(
@@ -377,7 +377,8 @@ def _closed_classes(chain: Chain, start: Floats | None) -> NDArray[np.intp]:
             names = [repr(chain.states[member]) for member in members[:_LISTED].tolist()]
             listed.append("{" + _joined(names, len(members)) + "}")
         raise InputError(
-            f"the long run depends on where the chain starts, as it has {count:,} closed classes: "
+            f"the long run depends on where the chain starts, as it has {count:,} closed classes "
+            f"(sets of states that are never left): "
             f"{_joined(listed, count)}. Give an initial state"
         )
     return classes

@@ -1,16 +1,21 @@
 """The answers to questions about a chain."""
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from reliacore._core.arrays import Floats
+from reliacore._core.display import MOST_ROWS, Rows, Summary, Tabular, series_summary
+from reliacore._core.phrases import counted
 
 
-@dataclass(frozen=True, eq=False)
-class _Answer:
+@dataclass(frozen=True, eq=False, repr=False)
+class _Answer(Tabular):
+    _title = ""
+
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain values that ``json.dumps`` accepts.
 
@@ -21,8 +26,21 @@ class _Answer:
         """
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
 
+    def _summary(self) -> Summary:
+        found = vars(self)
+        title = self._title + (" in the long run" if found["times"] is None else "")
+        return series_summary(
+            title, self._table(), accuracy_text(found.get("method"), found.get("error_bound"))
+        )
 
-@dataclass(frozen=True, eq=False)
+    def _table(self) -> dict[str, Any]:
+        """A row for each time, or one for the long run."""
+        names = [field.name for field in fields(self) if field.name not in ("times", "method", "error_bound")]
+        columns = {"time": vars(self)["times"], **{name: getattr(self, name) for name in names}}
+        return {name: np.ravel(values) for name, values in columns.items() if values is not None}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Stationary(_Answer):
     """The long-run share of time in each state.
 
@@ -48,9 +66,28 @@ class Stationary(_Answer):
     error_bound: float
     period: int | None = None
     iterates: Floats | None = None
+    _states = ()  # their names. It is no field, and pickles from the first release lack it
+
+    def _named(self, states: Sequence[Hashable]) -> "Stationary":
+        object.__setattr__(self, "_states", states)
+        return self
+
+    def _summary(self) -> Summary:
+        states, count = self._states or range(len(self.probabilities)), len(self.probabilities)
+        likeliest = np.argsort(-self.probabilities, kind="stable")[:MOST_ROWS].tolist()
+        rows = [(str(states[state]), f"{self.probabilities[state]:.10g}") for state in likeliest]
+        return Summary(
+            f"The long-run probabilities of {counted(count, 'state')}, the likeliest first",
+            [("accuracy", accuracy_text(self.method, self.error_bound))],
+            [Rows(("state", "probability"), rows, count)],
+        )
+
+    def _table(self) -> dict[str, Any]:
+        states = self._states or range(len(self.probabilities))
+        return {"state": list(states), "probability": self.probabilities}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Availability(_Answer):
     """How likely the system is up, in the long run or at given times.
 
@@ -70,6 +107,8 @@ class Availability(_Answer):
         1e-300. The resolvent estimates its error, with a margin.
     """
 
+    _title = "Availability"
+
     availability: Any
     unavailability: Any
     times: Any = None
@@ -80,7 +119,7 @@ class Availability(_Answer):
     error_bound: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reliability(_Answer):
     """How likely the system has not yet failed.
 
@@ -92,6 +131,8 @@ class Reliability(_Answer):
         As in `Availability`.
     """
 
+    _title = "The chance of no failure so far"
+
     reliability: Any
     unreliability: Any
     times: Any
@@ -99,7 +140,7 @@ class Reliability(_Answer):
     error_bound: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Downtime(_Answer):
     """The time that the system is expected to spend down, and up, from time 0 until each of `times`.
 
@@ -113,6 +154,8 @@ class Downtime(_Answer):
         As in `Availability`.
     """
 
+    _title = "Expected downtime from the start"
+
     downtime: Any
     uptime: Any
     mean_unavailability: Any
@@ -121,7 +164,7 @@ class Downtime(_Answer):
     error_bound: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reward(_Answer):
     """The expected reward, in the long run or at given times.
 
@@ -137,11 +180,25 @@ class Reward(_Answer):
         As in `Availability`. The bound grows as far as gains and losses cancel.
     """
 
+    _title = "Expected reward"
+
     rate: Any
     accumulated: Any
     times: Any
     method: str
     error_bound: float
+
+
+def accuracy_text(method: str | None, error_bound: float | None) -> str:
+    """How far the figures can be trusted. The names of the solvers would mean little to most readers."""
+    if error_bound is None:
+        return ""
+    if error_bound == 0:
+        return "exact, but for rounding"
+    if not math.isfinite(error_bound):
+        return "not known: this method does not bound its error"
+    article = "an estimated" if "resolvent" in (method or "") else "a"
+    return f"{article} relative error of at most {error_bound:.2g}"
 
 
 def _plain(value: Any) -> Any:

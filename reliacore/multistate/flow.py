@@ -107,7 +107,7 @@ def flow_reliability(
 
         limit = limit_reached(solve, budget)
         if boxes is None and limit:
-            note = f"{limit} was reached after 0 boxes"
+            note = f"{limit} was reached before the work began"
             return Result(0.5, 0.5, "bounds", (0.0, 1.0), _METHOD, budget.elapsed, converged=False, note=note)
         if boxes is None:  # the demand is 0
             return exact_result(1.0, 0.0, _METHOD, budget.elapsed)
@@ -122,7 +122,7 @@ def flow_reliability(
             _METHOD,
             budget.elapsed,
             converged=not limit,
-            note=f"{limit} was reached after {boxes.decided:,} boxes" if limit else "",
+            note=f"{limit} was reached, so these are bounds" if limit else "",
         )
 
 

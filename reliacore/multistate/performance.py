@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from reliacore._core.arguments import whole_number
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
+from reliacore._core.display import Summary, Tabular
 from reliacore._core.errors import InputError, LimitError
+from reliacore._core.phrases import range_text
 from reliacore._core.progress import ProgressOption
 from reliacore.multistate._states.generator import ExpectationSums, StateGenerator, expand_modes
 from reliacore.multistate.limits import limit_reached, rounding_margin
@@ -28,8 +30,8 @@ _CELLS_PER_BATCH = 1 << 18  # 2 MB of modes, which stay in the cache
 _SECONDS_PER_BATCH = 0.05  # limits are checked only between batches
 
 
-@dataclass(frozen=True)
-class Performance:
+@dataclass(frozen=True, repr=False)
+class Performance(Tabular):
     """Guaranteed bounds on the expected value of a measure.
 
     Attributes
@@ -66,6 +68,28 @@ class Performance:
             One entry per field.
         """
         return {**asdict(self), "shortfall": list(self.shortfall)}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        def between(low: float, high: float, digits: int) -> str:
+            text = f"{{:.{digits}g}}".format
+            return range_text(low, high, text) or text(low)
+
+        rows = [
+            ("expected value", between(self.lower, self.upper, 12)),
+            ("short of the best by", between(*self.shortfall, 6)),
+            ("states evaluated", f"{self.count:,}"),
+            ("chance of all others", f"{self.uncovered:.6g}"),
+            ("seconds", f"{self.seconds:.3g}"),
+        ]
+        return [*rows, ("note", self.note)] if self.note else rows
+
+    def _summary(self) -> Summary:
+        return Summary("", self._rows())
+
+    def _table(self) -> dict[str, list[Any]]:
+        fields = asdict(self)
+        fields["shortfall_low"], fields["shortfall_high"] = fields.pop("shortfall")
+        return {name: [value] for name, value in fields.items()}
 
 
 def expected_performance(
@@ -155,7 +179,11 @@ def expected_performance(
             own_error = error
         else:
             complete = generator.finished and sums.count == generator.count
-            note = "" if complete else f"{limit or 'the limit on states'} came before the tolerance"
+            note = (
+                ""
+                if complete
+                else f"{limit or 'the limit on states'} came before the bounds were as close as the tolerance"
+            )
             margin = 0.0 if complete and generator.exhausted else margin
             return _bounds(sums, worst, best, margin, note, budget.elapsed)
     raise own_error

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from reliacore._core.arguments import choice, positive_number, whole_number
 from reliacore._core.arrays import Floats, frozen
 from reliacore._core.budget import Budget
+from reliacore._core.display import MOST_ROWS, Rows, Summary, Tabular
 from reliacore._core.errors import InputError
+from reliacore._core.phrases import counted
 from reliacore._core.progress import ProgressOption
 from reliacore.multistate._states.generator import RULES, StateGenerator, expand_modes
 from reliacore.multistate.ranking import Ranking, rank_units
@@ -23,7 +25,7 @@ _ADVICE = "Ask for a smaller count or coverage, or take the states in batches fr
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class States:
+class States(Tabular):
     """States in falling order of probability. ``len`` counts them.
 
     Attributes
@@ -69,11 +71,24 @@ class States:
     def __len__(self) -> int:
         return len(self.probabilities)
 
-    def __repr__(self) -> str:
-        return (
-            f"<States: {len(self):,} of {len(self._ranking.first_modes):,} units, "
-            f"coverage {self.coverage:.6g}, uncovered {self.uncovered:.6g}>"
+    def _summary(self) -> Summary:
+        """A system may have thousands of units, so a state shows only how it differs from the likeliest."""
+        usual = self._ranking.first_modes
+        rows = []
+        for chance, modes in zip(
+            self.probabilities, replace(self, _packed=self._packed[:MOST_ROWS]).modes, strict=False
+        ):
+            changes = (f"unit {unit} in mode {modes[unit]}" for unit in np.flatnonzero(modes != usual))
+            rows.append((chance, ", ".join(changes) or "none"))
+        return Summary(
+            f"{counted(len(self), 'state')} of {counted(len(usual), 'unit')}, the likeliest first",
+            [("coverage", f"{self.coverage:.12g}"), ("uncovered", self.uncovered)],
+            [Rows(("probability", "units that are not in their likeliest mode"), rows, len(self))],
         )
+
+    def _table(self) -> dict[str, Any]:
+        modes = {f"unit {unit}": column for unit, column in enumerate(self.modes.T)}
+        return {"probability": self.probabilities, **modes}
 
 
 def most_probable_states(

@@ -100,7 +100,7 @@ def _ranking(kinds: list[Importance]) -> dict[int, int]:
 
 def share_of_time(budget: Budget, share: float) -> float | None:
     """The time limit for a step that may use `share` of the time that is left."""
-    return None if budget.time_limit is None else max(share * budget.remaining, _LEAST_SECONDS)
+    return budget.time_share(share, _LEAST_SECONDS)
 
 
 def find_outages(

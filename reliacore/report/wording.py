@@ -3,20 +3,21 @@
 import math
 from collections.abc import Hashable, Sequence
 
+from reliacore._core.phrases import MINUTES_PER_YEAR as MINUTES_PER_YEAR
 from reliacore._core.phrases import amount as amount
+from reliacore._core.phrases import downtime_text as downtime_text
+from reliacore._core.phrases import downtime_unit as downtime_unit
 from reliacore._core.phrases import how_often as how_often
 from reliacore._core.phrases import how_often_range as how_often_range
 from reliacore._core.phrases import listed as listed
 from reliacore._core.phrases import percent_text as percent_text
 from reliacore._core.phrases import range_text as range_text
+from reliacore._core.phrases import share_text as share_text
 from reliacore._core.result import Result
 from reliacore.analysis.cuts import Cut
 from reliacore.analysis.outages import Outages
 from reliacore.network.model import Network
 from reliacore.network.parts import part_label
-from reliacore.network.probabilities import HOURS_PER_YEAR
-
-MINUTES_PER_YEAR = HOURS_PER_YEAR * 60
 
 
 def nines(result: Result) -> float:
@@ -39,21 +40,6 @@ def outages_doubt_text(outages: Outages) -> str:
     """What the number of outages leaves open. Empty if all of its digits that are shown hold."""
     between = how_often_range(*outages.interval)
     return between and f"{'certainly' if outages.guaranteed else '95% interval:'} {between}"
-
-
-def share_text(share: float, low: float, high: float) -> str:
-    """A share in percent, with its interval unless all of its digits that are shown hold."""
-    value, least, most = (f"{100 * number:.3g}%" for number in (share, low, high))
-    return value if least == most else f"{value} ({least} to {most})"
-
-
-def downtime_unit(minutes: float) -> str:
-    """The words after a number of minutes a year, with the same time in a handier unit if there is one."""
-    if minutes >= 2 * 1440:
-        return f"minutes a year ({amount(minutes / 1440)} days)"
-    if minutes >= 2 * 60:
-        return f"minutes a year ({amount(minutes / 60)} hours)"
-    return f"minutes a year ({amount(minutes * 60)} seconds)" if 1e-4 < minutes < 1 else "minutes a year"
 
 
 def question_text(terminals: Sequence[Hashable] | None, sources: Sequence[Hashable] | None) -> str:

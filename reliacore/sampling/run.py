@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
+from reliacore._core.phrases import range_text
 from reliacore._core.result import Result
+from reliacore._core.shares import time_limit_text
 from reliacore.sampling.plan import Z_95, SamplingPlan, Summary, summarize
 from reliacore.sampling.samplers import Runner, Tally
 
@@ -70,11 +72,9 @@ def run_plan(plan: SamplingPlan, factor: tuple[float, float], rule: StoppingRule
         done = _progress(plan, tallies, trials)
         if done < trials:
             if not any(tally.trials for tally in tallies):
-                raise budget.limit_error(
-                    f"not one trial was done in the time limit of {budget.time_limit:g} s"
-                )
+                raise budget.limit_error(f"not one trial was done in {time_limit_text(budget.time_limit)}")
             done = max(min(int(tally.trials / s.rate) for s, tally in zip(strata, tallies, strict=True)), 1)
-            limit = f"the time limit of {budget.time_limit:g} s"
+            limit = time_limit_text(budget.time_limit)
             return _result(estimate, min(done, trials), runner, _shortfall(estimate, rule, needed, limit))
         if trials == most:
             needed = 1.0 if rule.rel_error is None else needed
@@ -84,7 +84,7 @@ def run_plan(plan: SamplingPlan, factor: tuple[float, float], rule: StoppingRule
         unlimited = rule.trials is None and budget.time_limit is None
         one_digit, _ = _growth(estimate, rule._replace(rel_error=_ONE_DIGIT))
         if unlimited and one_digit > 1 and needed > _FAR_OFF and trials * trial_seconds > _PATIENCE_SECONDS:
-            limit = "slow progress (give trials or time_limit to go on)"
+            limit = "slow progress (give a number of trials or a time limit to go on)"
             return _result(estimate, trials, runner, _shortfall(estimate, rule, needed, limit))
         growth = needed if needed > 1 else min(desired, _EXTRA_SECONDS / (trials * trial_seconds))
         expected = min(trials * growth * _SPARE, most)
@@ -119,7 +119,7 @@ def _shortfall(estimate: _Estimate, rule: StoppingRule, needed: float, limit: st
     if rule.rel_error is None:
         return f"stopped by {limit}, short of the {rule.trials:,} trials asked for"
     scale = min(estimate.unreliability, estimate.reliability if rule.insist_on_r else 1.0)
-    reached = "with nothing seen of the event"
+    reached = "before any trial met so rare an outcome"
     if scale:
         reached = f"at a relative error of {Z_95 * estimate.p * estimate.summary.std_error / scale:.2g}"
     return f"stopped by {limit} {reached}, short of the {rule.rel_error:g} asked for"
@@ -134,9 +134,10 @@ def _result(estimate: _Estimate, trials: int, runner: Runner, shortfall: str = "
     if plan.of_working:
         below, above = above, below
     if plan.strata and reliability < 1e-3:  # the interval of Q would hide these digits
-        note = f"95% interval of R: {max(reliability - above, 0.0):.4g} to {reliability + below:.4g}"
-        if plan.of_working and not plan.proved:
-            note += ", which rests on the scatter of splitting's runs and not on a proof"
+        between = range_text(max(reliability - above, 0.0), reliability + below, "{:.4g}".format)
+        note = between and f"95% interval of the reliability: {between}"
+        if note and plan.of_working and not plan.proved:
+            note += ", judged from the scatter of repeated runs and not proved"
     low, high = unreliability - below, unreliability + above
     if plan.strata or rounding:  # else Q is exactly 0 or 1
         low, high = math.nextafter(low, 0.0), math.nextafter(high, 1.0)

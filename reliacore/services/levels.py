@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from reliacore._core.arguments import whole_number
 from reliacore._core.arrays import Floats, frozen
+from reliacore._core.display import Displayed, Summary
 from reliacore._core.errors import InputError
 from reliacore._core.extras import import_extra
 from reliacore._core.tolerances import TINY
-from reliacore.analysis.causes import NEGLIGIBLE, Cause
+from reliacore.analysis.causes import NEGLIGIBLE, Causes
 from reliacore.analysis.importance_result import Importance
 from reliacore.network.parts import part_label
 from reliacore.network.probabilities import HOURS_PER_YEAR
@@ -23,6 +24,7 @@ from reliacore.services.batches import Numbers
 from reliacore.services.breach import breach_probability
 from reliacore.services.engine import NO_CAUSE
 from reliacore.services.ranking import MeanStudy
+from reliacore.services.summary import levels_summary
 
 _BY_ROW = (
     *("names", "unavailability", "interval", "guaranteed", "minutes_per_year", "outages_per_year"),
@@ -33,7 +35,7 @@ _MainCauses = tuple[NDArray[np.object_], Floats]  # their names and their shares
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ServiceLevels:
+class ServiceLevels(Displayed):
     """How well each service or node is served, in read-only arrays by row. A year has 8,760 hours.
 
     Attributes
@@ -141,7 +143,7 @@ class ServiceLevels:
         labels = [None if part == NO_CAUSE else part_label(study.network, part) for part in parts.tolist()]
         return frozen(np.array(labels, dtype=object)[rows]), frozen(found.shares)
 
-    def causes(self, count: int | None = 10, *, negligible: float = NEGLIGIBLE) -> list[Cause]:
+    def causes(self, count: int | None = 10, *, negligible: float = NEGLIGIBLE) -> Causes:
         """Return the links, nodes and risk groups that cause most of the weighted downtime, in one ranking.
 
         Parameters
@@ -223,12 +225,8 @@ class ServiceLevels:
     def __len__(self) -> int:
         return len(self.unavailability)
 
-    def __repr__(self) -> str:
-        promised = int((~np.isnan(self.sla)).sum())
-        verdicts = f", {int(self.misses_sla.sum())} of {promised} SLAs missed" if promised else ""
-        unconverged = "" if self.converged else ", converged=False"
-        mean = f"mean_unavailability={self.mean_unavailability:.6g}"
-        return f"<ServiceLevels: {len(self):,} rows, {mean}{verdicts}{unconverged}>"
+    def _summary(self) -> Summary:
+        return levels_summary(self)
 
 
 def levels_of(

@@ -1,6 +1,5 @@
 """The options of one call, and how its tasks share them."""
 
-import math
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -36,7 +35,7 @@ def spread(
 ) -> Generator[_Answer, None, None]:
     """Yield ``function(task, threads, budget)`` in order. Each has its own budget, which ends with this."""
     if executor is not None and len(tasks) > 1:
-        unlimited = partial(Budget, None, budget.memory_limit)
+        unlimited = partial(Budget, None, budget.memory_share())
         new_budget = budget.portable(budget.remaining) if budget.time_limit else unlimited
         return map_in_order(partial(_run_task, function, 1, new_budget), tasks, executor, budget)
     workers = max(min(threads, len(tasks)), 1)
@@ -48,8 +47,7 @@ def spread(
         budget.out_of_time()
 
     def own_budget() -> Budget:
-        seconds = None if budget.remaining == math.inf else max(budget.remaining, 1e-9)
-        return Budget(seconds, max(budget.memory_limit // workers, 1), report, budget.advice)
+        return Budget(budget.time_share(), budget.memory_share(1 / workers), report, budget.advice)
 
     return map_on_threads(
         partial(_run_task, function, threads // workers, own_budget), tasks, workers, budget

@@ -7,6 +7,7 @@ import pytest
 from reliacore import InputError, LimitError
 from reliacore._core import memory
 from reliacore._core.budget import Budget
+from reliacore._core.shares import size_text
 from tests.interrupts import assert_interruptible
 
 
@@ -50,7 +51,7 @@ def test_memory_is_counted_and_a_refused_charge_costs_nothing():
 
 def test_a_memory_error_leaves_as_a_limit_error():
     with (
-        pytest.raises(LimitError, match=r"2.0 MB.*Try less"),
+        pytest.raises(LimitError, match=r"limit of 2 MB.*Try less"),
         Budget(None, 2e6, advice="Try less.") as budget,
     ):
         budget.charge(10**30)
@@ -136,3 +137,43 @@ def test_a_portable_budget_counts_the_time_in_a_queue():
     assert 50 < start().time_limit < 99.99
     assert start().memory_limit == 5000
     assert Budget().portable(-1)().out_of_time()
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda budget: budget.sub_budget(1e-9, 1000),
+        lambda budget: budget.sub_budget(21, 5000).sub_budget(1e-9, 1000),
+        lambda budget: Budget(budget.time_share(1e-12), budget.memory_share(1e-6)),
+        lambda budget: pickle.loads(pickle.dumps(budget.sub_budget(21, 1000).portable(1e-9)))(),
+    ],
+)
+def test_a_step_names_the_users_own_limits(step):
+    own = step(Budget(70, 500 * 2**20))
+    with pytest.raises(LimitError, match=r"^the time limit of 70 s was not enough"):
+        work_until(lambda: False, own)
+    assert "the limit of 500 MB " in str(own.run_until_limit(lambda: own.charge(2000)))
+    own = step(Budget(1e3))
+    assert "the default limit" in str(own.run_until_limit(lambda: own.charge(2**40)))
+
+
+def test_a_step_names_no_limit_that_the_user_never_gave():
+    with pytest.raises(LimitError, match=r"^the time allowed by default was not enough"):
+        work_until(lambda: False, Budget().sub_budget(1e-9))
+
+
+@pytest.mark.parametrize(
+    ("size", "text"),
+    [
+        (2e9, "2 GB"),
+        (2**31, "2 GB"),
+        (1.5 * 2**30, "1.5 GB"),
+        (500 * 2**20, "500 MB"),
+        (5e8, "500 MB"),
+        (1000, "1 kB"),
+        (1234567, "1.235 MB"),
+        (64, "64 bytes"),
+    ],
+)
+def test_sizes_read_as_they_were_typed(size, text):
+    assert size_text(size) == text

@@ -31,9 +31,9 @@ def test_an_exact_result_has_equal_ends_and_never_passes_one():
 
 def test_the_text_says_how_far_the_number_can_be_trusted():
     assert "interval" not in str(exact_result(0.75, 0.25, "exact", 0))
-    assert "95% interval of Q  0.2 to 0.3" in str(ESTIMATE)
-    assert "bounds on Q" in str(dataclasses.replace(ESTIMATE, kind="bounds"))
-    assert "converged=False" in repr(ESTIMATE)
+    assert "95% interval   0.2 to 0.3 for the unreliability" in str(ESTIMATE)
+    assert "guaranteed bounds" in str(dataclasses.replace(ESTIMATE, kind="bounds"))
+    assert "less precise than was asked" in repr(ESTIMATE)
 
 
 def test_leading_nines_do_not_use_up_the_digits():
@@ -48,4 +48,4 @@ def test_rounding_noise_is_not_printed():
 
 
 def test_html_is_escaped():
-    assert "<td>a &lt;limit&gt;</td>" in ESTIMATE._repr_html_()
+    assert ">a &lt;limit&gt;</td>" in ESTIMATE._repr_html_()

@@ -42,7 +42,7 @@ def test_bounds_come_as_an_estimate_that_old_programs_can_read(sampled_blocks):
     assert low <= K40_Q <= high <= low * (1 + 1e-9)
     assert result.trials == 0
     assert result.unreliability + 1.96 * result.std_error == pytest.approx(high, rel=1e-13, abs=0)
-    assert "9 digits of Q" in str(result)
+    assert "9 digits of the unreliability" in str(result)
     assert rc.Result(**json.loads(json.dumps(result.to_dict()))).guaranteed
     assert pickle.loads(pickle.dumps(result)) == result
     assert not sampled_blocks

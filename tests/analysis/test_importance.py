@@ -80,7 +80,7 @@ def test_values_that_underflow_are_told_from_true_zeros():
     for method in ("exact", "estimate"):
         found = rc.importance(net, ["s", "t"], method=method)
         assert found.interval[1][1:].tolist() == [1e-300, 1e-300, 1e-300, 0]
-        assert "too small to tell them from 0: 3." in found.note
+        assert "too small to tell from 0 (near 1e-300 or below): 3." in found.note
 
 
 def held(found, exact, measure="birnbaum", interval="interval"):
@@ -166,7 +166,7 @@ def test_what_no_way_can_reach_is_left_wide_and_unranked(monkeypatch):
 def test_no_zero_is_returned_for_want_of_time(monkeypatch):
     for step in ("bound", "bound_hazard", "sample", "estimate_hazard"):
         monkeypatch.setattr(block_slopes._Study, step, lambda _: None)
-    with pytest.raises(rc.LimitError, match="before any failure"):
+    with pytest.raises(rc.LimitError, match="100 s was not enough to find any failure"):
         rc.importance(rc.Network(complete(24), q=0.1), time_limit=100)
 
 

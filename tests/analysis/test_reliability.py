@@ -116,7 +116,7 @@ def test_opposite_arcs_of_equal_reliability_act_as_one_link():
 @pytest.mark.parametrize(
     ("links", "limits", "cause"),
     [
-        (grid(90), {}, "at most 64 nodes"),
+        (grid(90), {}, "too many nodes"),
         (complete(30), {}, "out of reach"),
         (grid(16), {"time_limit": 0.5}, "too long|time limit"),
         (grid(13), {"memory_limit": 2e6}, "would not fit in the memory"),

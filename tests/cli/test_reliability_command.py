@@ -45,7 +45,7 @@ def test_the_demo_from_a_shell():
     fields = {line[:15].strip(): line[15:].strip() for line in done.stdout.splitlines()}
     exact = rc.reliability(rc.read_network("topohub:sndlib/germany50", q=0.001)).unreliability
     assert float(fields["unreliability"]) == pytest.approx(exact, rel=1e-14, abs=0)
-    assert (fields["availability"], fields["kind"], fields["links"]) == (
+    assert (fields["availability"], fields["accuracy"], fields["links"]) == (
         "99.9989% (4.95 nines)",
         "exact",
         "88",
@@ -59,8 +59,12 @@ def test_json_holds_the_result_the_outages_and_the_reading(run):
     assert found["downtime_minutes_per_year"] == pytest.approx(0.028 * 525_600)
     # Each link fails once in 10 hours, and matters while exactly one other is down.
     assert found["outages_per_year"] == pytest.approx(3 * 876 * 0.18)
-    assert (found["kind"], found["input"]["links"], found["input"]["columns"]["mttr"]) == ("exact", 3, "mttr")
-    assert "473 a year" in run(RING).output
+    assert (found["kind"], found["input"]["links"], found["input"]["columns"]["mttr"]) == (
+        "exact",
+        3,
+        "mttr",
+    )
+    assert "473 times a year" in run(RING).output
 
 
 def test_json_stays_strict_when_nothing_can_fail(run):
@@ -123,7 +127,7 @@ def test_estimates_and_bounds(run):
 
 def test_an_estimate_that_met_no_failure_shows_how_little_it_knows(run):
     crude = ["--q", "1e-9", "--method", "estimate", "--estimator", "crude", "--trials", "1000", "--seed", "1"]
-    assert "0 to 1,939 minutes a year" in run(RING, *crude).output  # 3.69 / 1000 of a year
+    assert "95% interval: 0 to 1,939 minutes" in run(RING, *crude).output  # 3.69 / 1000 of a year
 
 
 def test_one_terminal(run):

@@ -116,7 +116,7 @@ def test_a_list_is_not_saved_under_the_name_of_another_format():
 
 def test_the_coverage_keeps_its_nines():
     Path("pump.csv").write_text("unit,up,down\npump,0.999999999,1e-9\n")
-    assert "0.999999999  pump=up" in run("pump.csv")
+    assert "0.999999999    pump=up" in run("pump.csv")
 
 
 def test_terminals_may_be_set_apart_by_commas():

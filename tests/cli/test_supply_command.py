@@ -40,9 +40,11 @@ def first_row(text, title):
 
 def test_the_worst_come_first(run):
     text = run()
-    assert text.startswith("SAIFI         0.76 interruptions a year\nSAIDI         1.9 hours a year\n")
+    assert text.startswith(
+        "SAIFI         0.76 interruptions a year (once in 1.32 years)\nSAIDI         1.9 hours "
+    )
     assert "one at a time" in text
-    assert first_row(text, "out longest") == ["d", "4", "1", "2.8"]
+    assert first_row(text, "out longest") == ["d", "4", "once", "a", "year", "2.8"]
     assert first_row(text, "cost most") == ["b", "–", "d", "(L4)", "0.4", "4", "0.64", "33.7%"]
     assert first_row(text, "would save most") == ["a", "–", "b", "(L2)", "b", "0.36"]
 

@@ -228,7 +228,7 @@ def test_design_is_a_plain_value():
     found = design.minimize_cost(FIVE_NODES, p=0.9, min_reliability=0.95, nodes=["<a>", *"bcde"], seed=3)
     assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
     assert json.loads(json.dumps(found.to_dict()))["links"][0] == ["<a>", "b"]
-    assert "cost=201" in repr(found)
+    assert "cost           201" in repr(found)
     assert "proved" in str(found)
     assert "&lt;a&gt;" in found._repr_html_()
     with pytest.raises(AttributeError):

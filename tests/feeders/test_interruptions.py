@@ -43,8 +43,7 @@ def test_a_feeder_by_hand():
     assert (year.saifi, year.saidi, year.caidi) == pytest.approx((0.76, 1.9, 2.5))
     assert (year.asai, year.energy_not_supplied) == pytest.approx((1 - 1.9 / 8760, 15))
     assert "one at a time" in year.note
-    assert str(year).startswith("SAIFI         0.76 interruptions a year\n")
-    assert repr(year).startswith("Interruptions(saifi=0.76, saidi=1.9, ")
+    assert "  0.76 interruptions a year (once in 1.32 years)\n" in repr(year)
 
 
 def test_one_fault_by_hand():

@@ -144,7 +144,7 @@ REDUCIBLE = [("s", "a", 1), ("s", "x", 3), ("a", "b", 1), ("b", "a", 4), ("t", "
 
 
 def test_several_closed_classes_need_an_initial_state():
-    with pytest.raises(InputError, match=r"2 closed classes: \{'a', 'b'\}, \{'x'\}"):
+    with pytest.raises(InputError, match=r"2 closed classes .*: \{'a', 'b'\}, \{'x'\}"):
         solve(REDUCIBLE)
 
 

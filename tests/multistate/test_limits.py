@@ -29,7 +29,7 @@ def test_links_are_not_read_to_the_end_once_time_is_over():
 
 def test_no_memory_for_the_first_box_gives_bounds_too():
     result = multistate.flow_reliability([("s", "t", {0: 0.5, 1: 0.5})], "s", "t", 1, memory_limit=1)
-    assert (result.interval, result.note) == ((0, 1), "the memory limit was reached after 0 boxes")
+    assert (result.interval, result.note) == ((0, 1), "the memory limit was reached before the work began")
 
 
 def test_units_are_not_read_to_the_end_once_time_is_over():

@@ -172,7 +172,7 @@ def test_the_result_is_frozen_and_converts():
     table = levels.to_pandas()
     assert table["name"].tolist() == ["s", "a", "b", "t"]
     assert table["high"].tolist() == levels.unavailability.tolist()
-    assert repr(levels).startswith("<ServiceLevels: 4 rows, mean_unavailability=0.000")
+    assert repr(levels).startswith("Service levels: 4 rows, the worst first\nmiss their SLA  0 of 3")
     with pytest.raises(ValueError, match="read-only"):
         levels.unavailability[0] = 1
     assert len(rc.service_levels(rc.Network(BRIDGE, q=0.1), []).to_pandas()) == 0

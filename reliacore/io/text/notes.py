@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 
 from reliacore._core.errors import InputWarning
+from reliacore._core.phrases import counted as counted
 
 
 class Guess(str):
@@ -36,7 +37,3 @@ def option(name: str, value: str = "") -> str:
     """`flag`, and its keyword in Python."""
     keyword = "columns" if name == "column" else name.replace("-", "_")
     return f"{flag(name, value)} ({keyword}= in Python)"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -144,9 +144,9 @@ def _solve(process: Process, answers: _Answers, solver: BalanceSolver) -> None:
         return
     if squared == math.inf:
         raise ConvergenceError(
-            f"the chain settles too slowly for a horizon of about {answers.missing[-1]:.3g} steps, and with "
-            f"{process.size:,} states it is too large to square. "
-            f"{_why_not_resolved(resolvent_cost, patience)}. Ask for earlier times, or for the long run"
+            f"the chain settles too slowly to be followed for about {answers.missing[-1]:.3g} steps, and "
+            f"{_why_not_resolved(process.size, resolvent_cost, patience)}. "
+            "Ask for earlier times, or for the long run"
         )
     answers.add("squaring", *squaring.solve(process, answers.missing, budget))
 
@@ -166,12 +166,11 @@ def _planned(process: Process, cost_limit: float, budget: Budget) -> Resolvent |
         return None
 
 
-def _why_not_resolved(cost: float, patience: float) -> str:
+def _why_not_resolved(size: int, cost: float, patience: float) -> str:
     if cost < patience:
         return (
-            "Its resolvent could not confirm an answer within the memory and effort allowed, as happens if "
+            "a shortcut could not confirm its answer within the memory and effort allowed, as happens if "
             "the chain oscillates or has a nearly fixed delay"
         )
-    return "Its resolvent is out of reach" + (
-        ", unless a time limit allows more" if patience < math.inf else ""
-    )
+    unless = ", unless a time limit allows more work" if patience < math.inf else ""
+    return f"with {size:,} states it is too large for a shortcut{unless}"
