@@ -45,7 +45,7 @@ def test_the_worst_come_first(run):
     )
     assert "one at a time" in text
     assert first_row(text, "out longest") == ["d", "4", "once", "a", "year", "2.8"]
-    assert first_row(text, "cost most") == ["b", "–", "d", "(L4)", "0.4", "4", "0.64", "33.7%"]
+    assert " ".join(first_row(text, "cost most")) == "b – d (L4) once in 2.5 years 4 0.64 33.7%"
     assert first_row(text, "would save most") == ["a", "–", "b", "(L2)", "b", "0.36"]
 
 

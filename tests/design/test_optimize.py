@@ -239,7 +239,7 @@ def test_tangled_designs_give_way_to_narrow_ones(monkeypatch):
     monkeypatch.setattr(search, "_MOST_RESTART_WORK", 1e6)
     costs = random_matrix(90, 1)
     found = design.minimize_cost(costs, p=0.9, min_reliability=0.99, existing=[(0, 1)], restarts=1, seed=1)
-    assert "too tangled" in found.note
+    assert "too densely meshed" in found.note
     assert found.lower_bound < found.cost == sum(costs[link] for link in found.links) < 3 * found.lower_bound
     assert rc.reliability(found.network, method="exact").reliability == pytest.approx(found.reliability)
     assert found.reliability >= 0.99
