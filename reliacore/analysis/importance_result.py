@@ -38,7 +38,8 @@ class Importance(Displayed):
     Attributes
     ----------
     birnbaum : ndarray
-        dQ/dq: the probability that the system works with the part up and fails with it down.
+        dQ/dq: the probability that the system works with the part up and fails with it down. With congestion,
+        less that of the reverse, so it is negative for a part whose failure mostly relieves others.
     criticality : ndarray
         ``birnbaum * q / Q``: the share of Q that a perfect part would remove.
     raw : ndarray
@@ -222,6 +223,7 @@ class Derivatives:
     note: str = ""
     underflows: bool = False  # the value is positive, but too small to divide by
     network: Network | None = None  # for the names in `Importance.to_pandas`
+    monotone: bool = True  # so a derivative below 0 is noise
 
     def measures(
         self, parts: PartKind = "links", source: ImportanceSource | None = None, *, failing_only: bool = False
@@ -233,10 +235,14 @@ class Derivatives:
         low, high = (frozen(end[chosen]) for end in self.interval or (self.birnbaum, self.birnbaum))
         least, most = self.value_interval or (self.value, self.value)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            criticality = _criticality(q, birnbaum, self.value)
-            shares = _criticality(q, low, most), _criticality(q, high, least)
-            raw = 1 + np.where((p > 0) & (birnbaum > 0), p * (birnbaum / self.value), 0)
+            criticality = self._criticality(q, birnbaum, self.value)
+            shares = (
+                self._criticality(q, low, np.where(low < 0, least, most)),
+                self._criticality(q, high, np.where(high < 0, most, least)),
+            )
+            raw = 1 + np.where((p > 0) & self._matters(birnbaum), p * (birnbaum / self.value), 0)
             rrw = np.where(criticality > 0, np.maximum(self.value / self.if_perfect[chosen], 1), 1)
+            rrw = np.where(criticality < 0, 1 / (1 - criticality), rrw)
         if self.underflows:
             criticality[:] = raw[:] = rrw[:] = shares[0][:] = shares[1][:] = np.nan
         unknown = "A ratio is NaN where its divisor is too small to compute." if np.isnan(rrw).any() else ""
@@ -258,7 +264,9 @@ class Derivatives:
             parts,
         )
 
+    def _matters(self, birnbaum: Floats) -> NDArray[np.bool_]:
+        return birnbaum > 0 if self.monotone else birnbaum != 0
 
-def _criticality(q: Floats, birnbaum: Floats, value: float) -> Floats:
-    """Dividing first keeps the digits of a small product."""
-    return np.where((q > 0) & (birnbaum > 0), np.minimum(q * (birnbaum / value), 1), 0)
+    def _criticality(self, q: Floats, birnbaum: Floats, value: Floats | float) -> Floats:
+        """Dividing first keeps the digits of a small product."""
+        return np.where((q > 0) & self._matters(birnbaum), np.minimum(q * (birnbaum / value), 1), 0)

@@ -23,6 +23,7 @@ class RowSum(NamedTuple):
     exact: bool = True
     guaranteed: bool = True
     converged: bool = True
+    monotone: bool = True  # no failure can bring a row up
 
     def plus(self, other: "RowSum") -> "RowSum":
         flags = (a and b for a, b in zip(self[1:], other[1:], strict=True))

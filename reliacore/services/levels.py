@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,11 +26,17 @@ from reliacore.services.engine import NO_CAUSE
 from reliacore.services.ranking import MeanStudy
 from reliacore.services.summary import levels_summary
 
+if TYPE_CHECKING:
+    from reliacore.services.congestion.loads import LinkLoads
+
 _BY_ROW = (
     *("names", "unavailability", "interval", "guaranteed", "minutes_per_year", "outages_per_year"),
     *("mean_outage_hours", "weights", "sla", "meets_sla", "misses_sla", "breach_probability"),
 )
-_OF_ALL = ("mean_unavailability", "period", "converged", "seed", "note")
+_OF_ALL = (
+    *("mean_unavailability", "period", "converged", "seed", "note"),
+    *("overload_probability", "overload_interval", "outages_interval", "link_loads"),
+)
 _MainCauses = tuple[NDArray[np.object_], Floats]  # their names and their shares
 
 
@@ -80,6 +86,7 @@ class ServiceLevels(Displayed):
     note: str
     _names: Sequence[Hashable] | None = field(repr=False)  # None for all pairs, which are listed on first use
     _study: MeanStudy = field(repr=False)
+    _loads: "LinkLoads | None" = field(default=None, repr=False)  # only with congestion
 
     @cached_property
     def names(self) -> NDArray[np.object_]:
@@ -109,6 +116,26 @@ class ServiceLevels(Displayed):
         """
         rows = self._study.rows
         return frozen(breach_probability(rows.value, rows.frequency, rows.allowed, self.period))
+
+    @property
+    def overload_probability(self) -> Floats | None:
+        """By link, the share of the time that it is over capacity either way; None without congestion."""
+        return self._loads.overload_probability if self._loads else None
+
+    @property
+    def overload_interval(self) -> tuple[Floats, Floats] | None:
+        """``(low, high)`` for `overload_probability`: equal ends, guaranteed bounds, or a 95% interval."""
+        return self._loads.overload_interval if self._loads else None
+
+    @property
+    def outages_interval(self) -> tuple[Floats, Floats] | None:
+        """The same for `outages_per_year`, which congestion may leave rough; otherwise None."""
+        return self._loads.outages_interval if self._loads else None
+
+    @property
+    def link_loads(self) -> Floats | None:
+        """With congestion, each link's load while nothing has failed: in its direction, and against it."""
+        return self._loads.intact if self._loads else None
 
     @cached_property
     def worst_first(self) -> Numbers:
@@ -194,6 +221,10 @@ class ServiceLevels(Displayed):
             The attributes by name, with `interval` as ``[lows, highs]``.
         """
         values = {**self._fields(self._main_causes), "interval": np.array(self.interval)}
+        values |= {
+            name: values[name] and np.array(values[name])
+            for name in ("overload_interval", "outages_interval")
+        }
         return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
 
     def to_pandas(self) -> Any:
@@ -230,11 +261,20 @@ class ServiceLevels(Displayed):
 
 
 def levels_of(
-    study: MeanStudy, names: Sequence[Hashable] | None, weights: Floats, sla: Floats, period: float
+    study: MeanStudy,
+    names: Sequence[Hashable] | None,
+    weights: Floats,
+    sla: Floats,
+    period: float,
+    loads: "LinkLoads | None" = None,
 ) -> ServiceLevels:
     rows, rel_error = study.rows, study.settings.rel_error
     short, unclear, notes = rows.wider_than(rel_error), rows.unclear(), []
-    if short.any():
+    if loads:
+        notes += loads.notes
+    if short.any() and loads and loads.is_surveyed:
+        notes.append(f"{_rows(short)} not within {100 * rel_error:g}%. A longer time limit narrows them.")
+    elif short.any():
         with np.errstate(divide="ignore"):
             error = (
                 np.maximum(rows.high - rows.value, rows.value - rows.low)[short] / rows.value[short]
@@ -260,10 +300,11 @@ def levels_of(
         math.fsum(study.weights * rows.value),
         period,
         not (short | unclear | ~rows.counted).any(),
-        None if rows.guaranteed.all() else study.settings.seed,
+        None if rows.guaranteed.all() and not (loads and loads.is_sampled) else study.settings.seed,
         " ".join(notes),
         names,
         study,
+        loads,
     )
 
 

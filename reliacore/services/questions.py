@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,16 +15,19 @@ from reliacore._core.progress import ProgressOption
 from reliacore.network.model import Network
 from reliacore.network.parts import part_times
 from reliacore.network.question import Nodes, Question, lower
-from reliacore.services.batches import all_pairs, every_node
+from reliacore.services.batches import every_node
 from reliacore.services.connectivity import Connectivity
 from reliacore.services.demands import demands_of
 from reliacore.services.engine import Engine
 from reliacore.services.kinds import engine_for
 from reliacore.services.levels import ServiceLevels, levels_of
 from reliacore.services.ranking import MeanStudy
-from reliacore.services.rows import part_rates
+from reliacore.services.rows import part_rates, shares_of
 from reliacore.services.service import Service, allowed_unavailability, checked_sla
 from reliacore.services.settings import ADVICE, Settings
+
+if TYPE_CHECKING:
+    from reliacore.services.congestion.loads import LoadStudy
 
 _BYTES_PER_ROW = 250  # of all its arrays, and of their copies while they are worked on
 
@@ -33,7 +36,8 @@ def service_levels(
     net: Network,
     services: Iterable[Service | Sequence[Hashable]] | None = None,
     *,
-    rel_error: float = 1e-6,
+    congestion: bool = False,
+    rel_error: float | None = None,
     period: float = 730,
     time_limit: float | None = None,
     memory_limit: float | None = None,
@@ -50,9 +54,13 @@ def service_levels(
         The network. Outages need ``mtbf`` and ``mttr``, in hours.
     services : iterable of Service or of pairs, optional
         By default all pairs of nodes, in the order of ``itertools.combinations(net.nodes, 2)``.
+    congestion : bool, optional
+        Whether each service sends its weight along its shortest surviving path, or its fixed route, and is
+        also down while a link that it uses is over capacity. See docs/congestion.md.
     rel_error : float, optional
         The width to aim at for each row's interval, as a share of its value. Small networks are exact.
-        Without a `time_limit`, a very wide network may stop at 1%, and says so.
+        By default 1e-6; without a `time_limit`, a very wide network may stop at 1%, and says so. With
+        `congestion`, by default 1%, or else what a few seconds reach.
     period : float, optional
         The hours of a billing period; by default a month.
     time_limit, memory_limit : float, optional
@@ -93,23 +101,33 @@ def service_levels(
     >>> service_levels(net, [Service("a", "c", sla=0.4), ("a", "b")]).unavailability.tolist()
     [0.75, 0.5]
     """
-    settings = _settings(rel_error, time_limit, memory_limit, seed, threads, executor)
+    settings = _settings(
+        1e-6 if rel_error is None else rel_error, time_limit, memory_limit, seed, threads, executor
+    )
     with Budget(settings.time_limit, memory_limit, progress, ADVICE) as budget:
         question = lower(net, None, getattr(net, "nodes", None))
         if services is None:
             count = math.comb(question.node_count, 2)
             budget.charge(count * _BYTES_PER_ROW)
-            engine: Engine = Connectivity(all_pairs(question))
+            demands = None
             names, weights, sla = None, np.ones(count), np.full(count, np.nan)
         else:
             listed = listed_services(services)
-            engine = engine_for(net, question, demands_of(net, listed), budget)
+            demands = demands_of(net, listed)
             names = [(each.source, each.target) if each.name is None else each.name for each in listed]
             weights = np.array([service.weight for service in listed], dtype=np.float64)
             sla = np.array([service.sla for service in listed], dtype=np.float64)
             if listed and not weights.any():
                 raise InputError("every service has a weight of 0, so they have no mean")
-        return _levels(net, question, engine, names, weights, sla, period, settings, executor, budget)
+        loads = None
+        if congestion:
+            from reliacore.services.congestion.loads import study_loads  # few calls need its kernels
+
+            loads = study_loads(net, question, demands, weights, settings, rel_error is not None, budget)
+            engine, settings = loads.engine, loads.settings
+        else:
+            engine = engine_for(net, question, demands, budget)
+        return _levels(net, question, engine, names, weights, sla, period, settings, executor, budget, loads)
 
 
 def supply(
@@ -230,6 +248,7 @@ def _levels(
     settings: Settings,
     executor: Any,
     budget: Budget,
+    loads: "LoadStudy | None" = None,
 ) -> ServiceLevels:
     if (period := positive_number("period", period)) == math.inf:
         raise InputError("period must be a finite number of hours")
@@ -240,7 +259,5 @@ def _levels(
         budget.check()
         limit: Literal["time", "memory"] = "memory" if budget.time_limit is None else "time"
         raise budget.limit_error(f"the {limit} limit left some rows with no bounds at all", limit)
-    # Scaled first, so that their sum cannot overflow.
-    shares = weights / weights.max(initial=0) if weights.any() else weights
-    study = MeanStudy(net, question, engine, rows, shares / max(shares.sum(), 1), settings)
-    return levels_of(study, names, weights, sla, period)
+    study = MeanStudy(net, question, engine, rows, shares_of(weights), settings)
+    return levels_of(study, names, weights, sla, period, loads.found() if loads else None)

@@ -63,4 +63,5 @@ class MeanStudy:
             seed=None if guaranteed else self.settings.seed,
             underflows=low == 0 < high and mean < TINY,
             network=self.network,
+            monotone=total.monotone,
         )

@@ -36,6 +36,12 @@ def part_rates(question: Question, mtbf: Floats, mttr: Floats) -> Rates | None:
     return Rates(frequency, np.isnan(cycle) & (q > 0), guide, typical)
 
 
+def shares_of(weights: Floats) -> Floats:
+    """Their sum is 1, or 0."""
+    shares = weights / weights.max() if weights.any() else weights  # so that the sum cannot overflow
+    return shares / max(float(shares.sum()), 1)
+
+
 @dataclass
 class Rows:
     """What is known of each row so far."""

@@ -55,8 +55,9 @@ def pass_over(
     task: tuple[Batch, Floats],
     threads: int,
     budget: Budget,
+    most_seconds: float = np.inf,
 ) -> Rows:
-    """Return what passes can tell of a batch within a `share` of the time."""
+    """Return what passes can tell of a batch within a `share` of the time, and counted `most_seconds`."""
     batch, allowed = task
     rows, chances = Rows.unknown(allowed, rates is not None), part_chances(batch.question)
     isolation = batch.isolation()
@@ -77,7 +78,7 @@ def pass_over(
 
     guide = PartChances(chances.p, chances.q if rates is None else rates.guide)
     first = goal(np.where(isolation > 0, isolation, 1), np.ones(len(allowed), dtype=bool))
-    make_passes(batch, guide, first, use, threads, budget, time_share=share)
+    make_passes(batch, guide, first, use, threads, budget, time_share=share, most_seconds=most_seconds)
     return rows
 
 

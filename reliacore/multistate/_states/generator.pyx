@@ -91,6 +91,25 @@ cdef class StateGenerator:
         self.packed.release()
         return probabilities, packed.reshape(size, -1)
 
+    def candidates(self):
+        """Return the packed states on the heap. Every state not yet listed descends from exactly one."""
+        cdef RadixHeap* heap = &self.heap
+        records = np.empty((heap.size, heap.stride), dtype=np.uint64)
+        cdef word_t[::1] words = records.reshape(-1)
+        cdef size_t done = (heap.end - heap.first) * heap.stride, size
+        cdef Bucket rest
+        cdef int bucket
+        if done:
+            memcpy(&words[0], heap.front.data + heap.first * heap.stride, done * sizeof(word_t))
+        for bucket in range(LEVELS * DIGITS):
+            rest = heap.buckets[bucket]
+            while rest.size:
+                size = first_chunk_size(&rest) * heap.stride
+                memcpy(&words[done], first_chunk(heap, &rest), size * sizeof(word_t))
+                done += size
+                skip_chunk(heap, &rest)
+        return records[:, 1:]
+
     def reserve(self, size_t count):
         """Claim the least memory that a batch of `count` states needs."""
         self.probabilities.reserve(&self.budget.ledger, count)
