@@ -50,8 +50,8 @@ class CutBounds:
         self._cuts: list[dict[_Cut, None]] = [{} for _ in demands]
         self._traced: set[tuple[int, tuple[int, ...]]] = set()
         self._terms: dict[bytes, int] = {}
-        self.p = self._question.link_p[self._new]
-        self._log_q = np.log(np.maximum(self._q[self._new], TINY))
+        self.q = self._q[self._new]
+        self._log_q = np.log(np.maximum(self.q, TINY))
         self.crossing: Floats = np.zeros((0, len(usable)))  # 1 by term and candidate
         self.weights: Any = csr_array((len(demands), 0))  # by row and term
 
@@ -66,7 +66,7 @@ class CutBounds:
 
     def rows_with_each(self, choice: Mask) -> Floats:
         """By row and candidate, the bound if that one is built as well."""
-        kept = np.where(self.crossing * ~choice, self._q[self._new], 1)
+        kept = np.where(self.crossing * ~choice, self.q, 1)
         found: Floats = self.weights @ (self.factors(choice)[:, None] * kept)
         return found
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliacore._core.arrays import Floats
-from reliacore._core.budget import Budget
 from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.offers import Mask
 from reliacore.design.upgrades.trials import Trial, Trials
@@ -53,6 +52,10 @@ class Goal(ABC):
         matters = np.asarray(self.trials.influence.relevant[self.rows].any(axis=0))
         return matters & ~choice & (self.cost(choice) + self.costs <= self.limit)
 
+    def is_negligible(self, rank: Rank) -> bool:
+        """Whether a choice of this rank would beat the best by too little for a proof to need it."""
+        return False
+
     @abstractmethod
     def rank(self, choice: Mask, values: Floats) -> Rank:
         """The rank of a choice whose rows have these `values`."""
@@ -66,7 +69,7 @@ class Goal(ABC):
         """Whether a choice of this rank would replace the best."""
 
     @abstractmethod
-    def record(self, choice: Mask, trial: Trial, budget: Budget) -> None:
+    def record(self, choice: Mask, trial: Trial) -> None:
         """Take note of a choice that was worked out."""
 
     @abstractmethod

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from reliacore._core.arrays import Floats
-from reliacore._core.budget import Budget
 from reliacore._core.tolerances import TINY
 from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.goal import (
@@ -50,7 +49,7 @@ class LeastCost(Goal):
     def beats_best(self, rank: Rank) -> bool:
         return rank < (self._best_order[0], self._best_order[1] * (1 - SAME_COST))
 
-    def record(self, choice: Mask, trial: Trial, budget: Budget) -> None:
+    def record(self, choice: Mask, trial: Trial) -> None:
         order = (*self.rank(choice, trial.high), int(choice.sum()), float(trial.value[self.rows].sum()))
         if order < self._best_order:
             self._best_order, self.best = order, choice
@@ -129,7 +128,7 @@ class LeastCost(Goal):
             terms = np.unique(entries.col[entries.data * (now - at_best)[entries.col] > spare[entries.row]])
             rules.append(np.column_stack([crossing[terms], np.ones(len(terms))]))
             # Links gain no more together than alone, and must gain the excess.
-            gains = weights @ (now[:, None] * crossing * cuts.p[free]) / excess[short, None]
+            gains = weights @ (now[:, None] * crossing * (1 - cuts.q[free])) / excess[short, None]
             rules.append(np.column_stack([np.minimum(gains * (1 + _MARGIN), 1), np.ones(len(short))]))
         joined = np.unique(np.vstack(rules), axis=0)
         joined = joined[np.minimum(joined[:, :-1], 0).sum(axis=1) < joined[:, -1]]

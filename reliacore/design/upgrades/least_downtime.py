@@ -1,13 +1,13 @@
 """The aim with a budget: the least weighted downtime, and among equals the least cost."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye, hstack
+from scipy.sparse import csc_array, hstack
 
 from reliacore._core.arrays import Floats
-from reliacore._core.budget import Budget
+from reliacore._core.tolerances import TINY
 from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.goal import (
     CANCELLATION,
@@ -25,8 +25,30 @@ from reliacore.design.upgrades.trials import Trial, Trials
 _SAME_MEAN = 1e-9  # exact means that differ by a smaller share are equal
 # These were chosen by trial. They affect only time.
 _TERMS_IN_PROGRAM = 120
-_GAP = 1e-4  # a row gets more cuts if its bound falls short by this share of the mean
-_DEPTH = 1e-5  # and then those down to this share
+_LEVELS = 4  # of links across one cut
+_NEGLIGIBLE = 1e-7
+_GAP = 1e-7  # a row gets more cuts if its bound falls short by this share of the mean
+_DEPTH = 1e-9  # and then those down to this share
+
+
+class _Curves(NamedTuple):
+    """A convex lower bound on each term, by the number of free candidates that are built across it.
+
+    With q the least of theirs, n of them leave at least q^n of the term. One with a larger q counts as
+    only a share of a link, which keeps the bound exact for any one.
+    """
+
+    values: Floats  # by term, for 0, 1, 2, ... links. The last is for any number
+    counts: Floats  # by term and candidate
+
+    @classmethod
+    def of(cls, sizes: Floats, crossing: Floats, q: Floats) -> "_Curves":
+        packed = np.ascontiguousarray(np.packbits(crossing > 0, axis=1))
+        _, firsts, same = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+        sizes, crossing = np.bincount(same, sizes, len(firsts)), crossing[firsts]
+        least = np.where(crossing, q, 1).min(axis=1, keepdims=True)
+        links = np.minimum(crossing.sum(axis=1, keepdims=True), [*range(_LEVELS), math.inf])
+        return cls(sizes[:, None] * least**links, crossing * (1 - q) / np.maximum(1 - least, TINY))
 
 
 class LeastDowntime(Goal):
@@ -35,6 +57,7 @@ class LeastDowntime(Goal):
         super().__init__(trials, cuts)
         self.weights, self.rows, self.limit = weights, weights > 0, limit * (1 + SAME_COST)
         self._least, self._same = math.inf, _SAME_MEAN
+        self._error = max(trials.options["rel_error"], _SAME_MEAN)  # to which the best is proved
         self._ranks: list[tuple[Rank, Mask]] = []
 
     def rank(self, choice: Mask, values: Floats) -> Rank:
@@ -46,12 +69,12 @@ class LeastDowntime(Goal):
     def beats_best(self, rank: Rank) -> bool:
         return bool(self._beats(*rank))
 
-    def record(self, choice: Mask, trial: Trial, budget: Budget) -> None:
+    def record(self, choice: Mask, trial: Trial) -> None:
         rank = self.rank(choice, trial.value)
         self._ranks.append((rank, choice))
         if rank[0] < self._least:
             width = self.shortfall(trial.high - trial.low) / rank[0] if rank[0] else 0
-            self._least, self._same = rank[0], max(min(width, self.trials.options["rel_error"]), _SAME_MEAN)
+            self._least, self._same = rank[0], max(min(width, self._error), _SAME_MEAN)
         equals = (each for each in self._ranks if each[0][0] <= self._least * (1 + self._same))
         self.best = min(equals, key=lambda each: (each[0][1], each[1].sum(), each[0][0]))[1]
 
@@ -65,54 +88,62 @@ class LeastDowntime(Goal):
         return self.rows & (fits | ~self.trials.influence.by_cuts)
 
     def relax(self, branch: Branch) -> Relaxed:
-        """With x for the free candidates, a term is at least ``m (1 - p @ x)`` for any m up to its size."""
+        """Each term is bounded by a tangent, and the budget is replaced by a price on money."""
         cuts, (built, free, low), spent = self.cuts, branch, self.cost(branch.built)
         by_cuts = self.weights * self.trials.influence.by_cuts
-        sizes = (by_cuts @ cuts.weights) * cuts.factors(built)
-        helps, costs, left = cuts.crossing[:, free] * cuts.p[free], self.costs[free], self.limit - spent
-        multipliers, price, solution = self._multipliers(sizes, helps, costs, left, self.best[free])
-        reduced = price * costs - multipliers @ helps
-        parts = [(self.weights - by_cuts) @ low, multipliers.sum(), np.minimum(reduced, 0).sum()]
-        parts.append(-price * left if price else 0)
+        curves = _Curves.of((by_cuts @ cuts.weights) * cuts.factors(built), cuts.crossing[:, free], cuts.q[free])
+        costs, left = self.costs[free], min(self.limit - spent, 2 * self.cost(free))
+        slopes, price, solution = self._multipliers(curves, costs, left, self.best[free])
+        reduced = price * costs - slopes @ curves.counts
+        parts = [
+            (self.weights - by_cuts) @ low,
+            (curves.values + slopes[:, None] * np.arange(_LEVELS + 1)).min(axis=1).sum(),
+            np.minimum(reduced, 0).sum(),
+            -price * left,
+        ]
         bound = math.fsum(parts) - CANCELLATION * math.fsum(map(abs, parts))
         shares = built.astype(np.float64)
         shares[free] = solution
         narrowed = with_fixed(branch, reduced, ~self._beats(bound + abs(reduced), spent))
         return Relaxed((max(bound, self.shortfall(low)), spent), narrowed, shares)
 
+    def is_negligible(self, rank: Rank) -> bool:
+        return bool(rank[0] >= self._least * (1 - self._error))
+
     def is_certain(self) -> bool:
         best = self.tried[self.best.tobytes()][1]
-        enough = self.shortfall(best.high) * (1 - 4 * self._same)
-        others = (trial for choice, trial in self.tried.values() if trial is not best)
-        return all(self.shortfall(trial.low) >= enough for trial in others) and (
-            self.shortfall(best.low) >= enough or len(self.tried) == 1
-        )
+        enough = self.shortfall(best.high) * (1 - 4 * self._error)
+        return len(self.tried) == 1 or all(self.shortfall(it.low) >= enough for _, it in self.tried.values())
 
     def _beats(self, mean: Any, cost: float) -> Any:
         is_cheaper = cost < self.cost(self.best) * (1 - SAME_COST)
         return mean <= self._least * (1 + self._same) if is_cheaper else mean < self._least * (1 - self._same)
 
     def _multipliers(
-        self, sizes: Floats, helps: Floats, costs: Floats, left: float, reference: Mask
+        self, curves: _Curves, costs: Floats, left: float, reference: Mask
     ) -> tuple[Floats, float, Floats]:
-        """Return an m for each term, a price of money, and an x.
+        """Return a slope for each term, a price of money, and how much of each candidate to build.
 
-        A linear program chooses for the largest terms. Another counts if the `reference` leaves it whole.
+        A linear program chooses for the largest terms. The others take their slope at the `reference`.
         """
-        shared = np.flatnonzero((np.count_nonzero(helps, axis=1) > 1) & (sizes > 0))
-        large = shared[np.argsort(-sizes[shared], kind="stable")[:_TERMS_IN_PROGRAM]]
-        multipliers = sizes.copy()
-        multipliers[shared] *= ~helps[shared][:, reference].any(axis=1)
-        multipliers[large] = 0
-        if not helps.any() or not sizes.any():
-            return multipliers, 0.0, np.zeros(len(costs))
-        unit, money = max(self._least, 1e-9 * sizes.max()), costs.max() or 1
-        matrix = np.vstack([helps[large], -costs / money])
+        counts, drops = curves.counts, -np.diff(curves.values, axis=1)
+        is_shared = np.count_nonzero(counts, axis=1) > 1
+        level = np.rint(counts @ reference).astype(np.intp).clip(max=_LEVELS - 1) * is_shared
+        slopes = drops[np.arange(len(drops)), level]
+        if not drops.any():
+            return slopes, 0.0, np.zeros(len(costs))
+        shared = np.flatnonzero(is_shared)
+        large = shared[np.argsort(-drops[shared, 0], kind="stable")[:_TERMS_IN_PROGRAM]]
+        slopes[large] = 0
+        unit, money = max(1e-3 * self._least, 1e-9 * drops.max()), costs.max() or 1
+        # A term has a column for each link that it may lack, at the price of that drop.
+        terms, steps = np.nonzero(drops[large] > _NEGLIGIBLE * unit)
+        lacks = csc_array((np.ones(len(terms)), terms, np.arange(len(terms) + 1)), (len(large) + 1, len(terms)))
         found, duals = solve_program(
-            np.append(-multipliers @ helps, sizes[large]) / unit,
-            hstack([csr_array(matrix), eye(len(matrix), len(large))]),
-            np.append(np.ones(len(large)), -min(left / money, len(costs) + 1)),
+            np.append(-slopes @ counts, drops[large[terms], steps]) / unit,
+            hstack([csc_array(np.vstack([counts[large], -costs / money])), lacks]),
+            np.append(np.bincount(terms, minlength=len(large)), -left / money),
             1,
         )
-        multipliers[large] = np.minimum(duals[:-1] * unit, sizes[large])
-        return multipliers, duals[-1] * unit / money, found[: len(costs)]
+        slopes[large] = duals[:-1] * unit
+        return slopes, duals[-1] * unit / money, found[: len(costs)]

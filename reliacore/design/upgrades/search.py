@@ -1,7 +1,7 @@
 """Finds a good choice for a goal by greedy steps and exchanges, and then the best by branch and bound."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -35,6 +35,8 @@ class Search:
         self.nothing = np.zeros(len(goal.costs), dtype=bool)
         self.uncut = goal.rows & ~self.trials.influence.by_cuts  # the rows that must be worked out to steer
         self.rests_on_estimates = False
+        self._heap: list[tuple[Rank, int, Branch]] = []
+        self._order = count(0, -1)
 
     def try_choice(self, choice: Mask, budget: Budget, learns: bool = True) -> bool:
         """Work a choice out, and list the cuts that its bounds lacked. Return whether it was new."""
@@ -44,7 +46,7 @@ class Search:
         trial = self.trials.of(choice, goal.rows, budget)
         self.rests_on_estimates |= not trial.guaranteed[goal.rows].all()
         goal.tried[choice.tobytes()] = choice, trial
-        goal.record(choice, trial, budget)
+        goal.record(choice, trial)
         if learns:
             self.learn(choice, goal.cuts_wanted(choice, trial), budget, goal.best is not earlier)
         return True
@@ -89,20 +91,27 @@ class Search:
                     self.try_choice(choice, budget, learns=False)
 
     def prove(self, budget: Budget) -> None:
-        """Rule out every other choice, taking the branch with the best bound first."""
-        goal, order = self.goal, count(0, -1)
-        root = Branch(self.nothing, goal.affordable(self.nothing), np.zeros(len(goal.rows)))
-        heap: list[tuple[Rank, int, Branch]] = [((0, 0), next(order), root)]
-        size = _BYTES_PER_BRANCH + sum(array.nbytes for array in root)
-        budget.charge(size)
-        while heap:
+        """Rule out every choice that is better by more than a negligible amount."""
+        root = Branch(self.nothing, self.goal.affordable(self.nothing), np.zeros(len(self.goal.rows)))
+        self._heap = [((0, 0), next(self._order), root)]
+        self._explore(budget, self.goal.is_negligible)
+
+    def refine(self, budget: Budget) -> None:
+        """After a proof, go on to the choices that are a little better, or as good and cheaper."""
+        self._explore(budget, lambda _: False)
+
+    def _explore(self, budget: Budget, is_last: Callable[[Rank], bool]) -> None:
+        """Take the branch with the best bound first, and of equals the newest."""
+        heap, size = self._heap, _BYTES_PER_BRANCH + 2 * len(self.nothing) + 8 * len(self.goal.rows)
+        budget.charge(size * len(heap))
+        while heap and not is_last(heap[0][0]):
             rank, _, branch = heapq.heappop(heap)
             budget.charge(-size)
-            budget.check()
-            if goal.beats_best(rank):
+            if self.goal.beats_best(rank):
+                budget.check()
                 for bound, child in self._split(rank, branch, heap[0][0] if heap else None, budget):
                     budget.charge(size)
-                    heapq.heappush(heap, (bound, next(order), child))
+                    heapq.heappush(heap, (bound, next(self._order), child))
 
     def _split(
         self, rank: Rank, branch: Branch, rival: Rank | None, budget: Budget
@@ -121,7 +130,8 @@ class Search:
         lacks_rows = np.isnan(self.trials.known(whole).value[rows]).any()
         is_whole = (abs(relaxed.shares - rounded) < _WHOLE).all()
         is_choice = is_whole and goal.beats_best(goal.rank(rounded, self._low(rounded, branch.low)))
-        must_wait = (lacks_rows or is_choice) and rival is not None and bound > rival
+        is_due = (rival is None or bound <= rival) and goal.is_negligible(bound) == goal.is_negligible(rank)
+        must_wait = not is_due and (lacks_rows or is_choice)
         if must_wait or (is_choice and self.try_choice(rounded, budget)):
             yield bound, branch
         elif lacks_rows:

@@ -107,6 +107,8 @@ class Study:
             search.uncut &= goal.rows
         is_proved = self._step(search.prove, 0.6, _PROOF_SECONDS, 0.6)
         ended = "" if is_proved else self._limit_note()
+        if is_proved:
+            self._step(search.refine, 0.1, 2, 0.62)
         self._step(search.trim, 0.5, _SEARCH_SECONDS, 0.65)
         if is_proved and (search.rests_on_estimates or not self.before.guaranteed.all()):
             ended = "Some services could only be estimated, so the plan is not proved to be the best."
