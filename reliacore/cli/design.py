@@ -1,96 +1,201 @@
 """``reliacore design``: which links to build."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from reliacore._core.errors import InputError
 from reliacore.cli import options
-from reliacore.cli.network_input import typed_nodes
+from reliacore.cli.network_input import changed_network, input_files, network_options, typed_nodes
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
+from reliacore.cli.service_input import ServiceInput, open_services, service_options
+from reliacore.cli.upgrade import plan_for_services
 from reliacore.design import Design, cost_curve, maximize_reliability, minimize_cost
 from reliacore.design.optimize import EVALUATORS, METHODS
+from reliacore.io.assembly import roles
 from reliacore.io.assembly.chances import KINDS
-from reliacore.io.candidates import Offers, read_candidates
+from reliacore.io.candidates import Offers, candidate_sheet, existing_column, has_services, read_candidates
 from reliacore.io.errors import MissingProbabilityError
-from reliacore.io.networks import load_network, write_network
+from reliacore.io.networks import write_network
+from reliacore.io.new_links import Row, load_candidates
 from reliacore.io.tables.write import write_table
 from reliacore.io.text.disk import check_outputs
-from reliacore.io.text.notes import Guess
+from reliacore.io.text.notes import Guess, flag
 from reliacore.network.model import Network
 
-_CURVE_HEADER = ("cost", "reliability", "unreliability", "optimal", "lower bound", "links")
+_CURVE_HEADER = ("cost", "reliability", "unreliability", "optimal", "lower bound", "links", "minutes saved")
+_FOR_SERVICES = ("sla", "congestion")
+_FOR_CONNECTIVITY = (
+    *("min_reliability", "max_unreliability", "max_links", "curve", "points", "terminals"),
+    *("method", "restarts", "evaluations", "evaluator", "scheduler"),
+)
+_FOR_BOTH = ("budget", "time_limit", "memory_limit", "seed", "threads")
 
 
-@click.command("design", short_help="Choose the links to build, for a target or a budget.")
-@click.argument("file")
+class _Sources(NamedTuple):
+    """Where the existing network and the candidates are."""
+
+    network: Sequence[str]  # empty if there is none, or the table of candidates marks it
+    candidates: str
+    sheet: str | None  # of the candidates
+    is_workbook: bool = False  # that holds both
+
+
+@click.command("design", short_help="Choose the links to build, for SLAs, a target or a budget.")
+@click.option("--budget", type=options.COST, help="Find the least downtime for no more than this.")
+@click.option("--candidates", metavar="FILE", help="What could be built. FILE is then the network.")
+@click.option("--candidate-sheet", "their_sheet", metavar="NAME", help="Their sheet. Default: Candidates.")
+@click.option(
+    "--existing", metavar="NETWORK", help="The network to extend. Without probabilities, it takes --p too."
+)
+@service_options
+@click.option("--sla", type=options.PROBABILITY, help="The availability for services that have no SLA.")
 @click.option("--min-reliability", type=options.PROBABILITY, help="Find the cheapest design this reliable.")
 @click.option("--max-unreliability", type=options.PROBABILITY, help="The same target, as 1 - reliability.")
-@click.option("--budget", type=options.COST, help="Find the most reliable design that costs no more.")
 @click.option("--max-links", type=options.COUNT, help="Find the most reliable with no more new links.")
 @click.option("--curve", is_flag=True, help="List designs from the cheapest up to the target, if any.")
 @click.option("--points", type=options.COUNT, help="The most designs on the curve. Default: 10.")
 @click.option(
-    "--p", type=options.CHANCE, help="Availability of every link in FILE (0.999 or 99.9%), or its column."
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Save the new network as .json, .csv, .tsv or .xlsx. For services, a table lists the candidates.",
 )
-@click.option("--q", type=options.CHANCE, help="Unavailability of every link in FILE, or its column.")
-@click.option("--mtbf", type=options.TIME, help="Mean time that a link stays up (8760 or 1y), or its column.")
-@click.option("--mttr", type=options.TIME, help="Mean time to repair a link (12 or 30min), or its column.")
-@click.option(
-    "--existing", metavar="NETWORK", help="The network to extend. Without probabilities, it takes --p too."
-)
-@options.list_option(
-    "--terminals", metavar="NODE...", help="The nodes that must stay connected. Default: all."
-)
-@click.option("-o", "--output", metavar="FILE", help="Save the whole network as .json, .csv, .tsv or .xlsx.")
-@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+@click.option("--method", type=click.Choice(METHODS), help="Without services. Default: auto.")
 @click.option("--restarts", type=options.COUNT, help="Full runs of the local search. Default: 8.")
 @click.option("--evaluations", type=options.COUNT, help="Chromosomes for the genetic method to judge.")
 @click.option("--evaluator", type=click.Choice(EVALUATORS), help="How the genetic method judges them.")
-@click.option("--undirected", is_flag=True, help="Read one-way links as two-way, and merge opposite ones.")
-@options.guess_options
-@options.table_options
 @options.solver_options
 @options.json_option
+@network_options
 def command(
-    file: str,
-    curve: bool,
+    candidates: str | None,
+    their_sheet: str | None,
     existing: str | None,
-    terminals: Sequence[str],
+    services_file: str | None,
+    service_sheet: str | None,
     output: str | None,
-    scheduler: str | None,
     as_json: bool,
-    **settings: Any,
+    **reading: Any,
 ) -> None:
-    """Choose the links to build: the cheapest that meet a target, or the best within a budget.
+    """Choose the links to build: the cheapest that meet every SLA, or the best within a budget.
 
-    FILE is a matrix of costs, or a table with the columns from, to and cost, and perhaps availability
-    and existing. `reliacore reliability` reads the file that --output writes.
+    FILE is a workbook with sheets of links, Services and Candidates. Or it is any network, with --candidates
+    and --services. Candidates are a table with the columns from, to and cost, and those that links have,
+    such as MTBF, MTTR, length and duct.
+
+    Without services, or with a target, --max-links, --curve or --terminals, the aim is that all nodes stay
+    connected. FILE may then hold only the candidates: as a matrix of costs, or as a table that may have a
+    column "existing". `reliacore reliability` reads the network that --output writes.
 
     \b
     Examples:
+      reliacore design carrier.xlsx
+      reliacore design carrier.xlsx --budget 1500000
+      reliacore design links.csv --candidates offers.csv --services customers.csv
       reliacore design costs.csv --p 0.9 --min-reliability 0.95 -o design.json
       reliacore design offers.csv --existing backbone.gml --p 0.999 --max-links 5
-      reliacore design offers.csv --curve
     """
-    chances = {kind: settings.pop(kind) for kind in KINDS}
-    reading = {name: settings.pop(name) for name in ("columns", "sheet", "encoding")}
-    guessing = {name: settings.pop(name) for name in options.GUESS_KEYWORDS}
-    guessing["directed"] = False if settings.pop("undirected") else None
-    settings = {name: value for name, value in settings.items() if value is not None}
+    settings = {name: reading.pop(name, None) for name in (*_FOR_SERVICES, *_FOR_CONNECTIVITY, *_FOR_BOTH)}
+    settings = {
+        name: value
+        for name, value in settings.items()
+        if value is not None and value is not False and value != ()
+    }
+    options.check_suffix(
+        "--output", output, *(() if "curve" in settings else (".json",)), *options.TABLE_SUFFIXES
+    )
+    inputs = [*input_files(reading), *filter(None, (candidates, existing, services_file))]
+    check_outputs([] if output is None else [output], inputs)
+    sources = _sources(reading, candidates, their_sheet, existing)
+    asks_for_services = services_file or service_sheet or settings.keys() & _FOR_SERVICES
+    foreign = settings.keys() & _FOR_CONNECTIVITY
+    if asks_for_services and foreign:
+        raise InputError(f"{options.flag_of(min(foreign))} is for a design without services")
+    if asks_for_services or (sources.network and not existing and not foreign):
+        if found := _open_services(sources, services_file, service_sheet, reading, "congestion" in settings):
+            plan_for_services(*found, settings, output, as_json)
+            return
+        if asks_for_services:
+            raise InputError(
+                f"{(sources.network or reading['file'])[0]} lists no services. Give --services FILE"
+            )
+    _design_network(sources, reading, settings, output, as_json)
+
+
+command.params = [parameter for parameter in command.params if parameter.name != "sources"]
+
+
+def _sources(
+    reading: dict[str, Any], candidates: str | None, sheet: str | None, existing: str | None
+) -> _Sources:
+    """Where FILE holds the candidates, --sheet is theirs, and is taken out of the `reading`."""
+    files, sheets = reading["file"], reading["sheet"]
+    if candidates and existing:
+        raise InputError("with --candidates, FILE is the existing network, so --existing cannot be given too")
+    if candidates:
+        return _Sources(files, candidates, sheet)
+    if not existing:
+        title = sheet or candidate_sheet(files[0])
+        if title and title.lower() not in map(str.lower, sheets):
+            return _Sources(files, files[0], title, is_workbook=True)
+    if len(files) > 1 or len(sheets) > 1:
+        raise InputError(
+            "the candidates must be one table. Name it with --candidates, and the network as FILE"
+        )
+    reading["sheet"] = ()
+    return _Sources([existing] if existing else [], files[0], sheet or next(iter(sheets), None))
+
+
+def _network_reading(sources: _Sources, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The options for the existing network. Columns are chosen for FILE, which may hold the candidates."""
+    is_file = sources.network == reading["file"]
+    columns = {
+        role: name
+        for role, name in reading["columns"].items()
+        if role not in ("cost", "existing") and (is_file or role not in roles.LINK_TABLE)
+    }
+    own = None if sources.is_workbook else sources.candidates
+    return {
+        **reading,
+        "file": sources.network,
+        "columns": columns,
+        "encoding": reading["encoding"] if is_file else None,
+        "ignore": (*reading["ignore"], *([sources.sheet] if sources.is_workbook else ())),
+        "candidates": (own, sources.sheet),
+    }
+
+
+def _open_services(
+    sources: _Sources, path: str | None, sheet: str | None, reading: Mapping[str, Any], congestion: bool
+) -> tuple[ServiceInput, tuple[list[Row], dict[str, Any]]] | None:
+    keywords = _network_reading(sources, reading)
+    if not sources.network:
+        title = existing_column(sources.candidates, reading["columns"], sources.sheet, reading["encoding"])
+        if title is None:
+            raise InputError(
+                f"{sources.candidates} has no sheet of candidates, and no column that marks existing links. "
+                "Name the candidates with --candidates FILE, or the network with --existing NETWORK"
+            )
+        keywords = _network_reading(sources._replace(network=reading["file"]), reading)
+        keywords |= {"columns": {**keywords["columns"], "in_service": title}, "sheet": sources.sheet}
+    found = open_services(path, sheet, keywords, ("capacities",) if congestion else ())
+    if found is None:
+        return None
+    chosen = {**keywords, "columns": {**keywords["columns"], **reading["columns"]}}
+    offered = load_candidates(found.asked.network, keywords["file"], chosen, *keywords["candidates"])
+    assert offered is not None
+    return found, offered
+
+
+def _design_network(
+    sources: _Sources, reading: Mapping[str, Any], settings: dict[str, Any], output: str | None, as_json: bool
+) -> None:
+    """For the chance that all terminals are connected."""
+    curve, terminals, scheduler = (settings.pop(name, None) for name in ("curve", "terminals", "scheduler"))
     solve = _chosen_function(curve, settings)
-    options.check_suffix("--output", output, *(() if curve else (".json",)), *options.TABLE_SUFFIXES)
-    check_outputs([] if output is None else [output], [file] if existing is None else [file, existing])
-    offers = read_candidates(file, chances, **reading, **guessing)
-    if existing is not None:
-        network, its_reading = _existing_network(existing, chances, guessing)
-        if network.directed or network.one_way:
-            raise InputError(f"{existing} has one-way links, but designs are undirected. Give --undirected")
-        offers = _extending(offers, network)
-        for guess in its_reading["guesses"]:
-            offers.reading["guesses"].append(Guess(f"in {existing}, {guess}"))
-            offers.reading["notes"].append(offers.reading["guesses"][-1])
+    offers = _offers(sources, reading)
     base = offers.existing
     saved_as_table = output and not curve and not output.lower().endswith(".json")
     if saved_as_table and base is not None and (base.risk_groups or base.node_q.any()):
@@ -101,7 +206,7 @@ def command(
             **offers.chances,
             nodes=offers.nodes,
             existing=base,
-            terminals=typed_nodes(Network([], nodes=offers.nodes), terminals),
+            terminals=typed_nodes(Network([], nodes=offers.nodes), terminals or ()),
             executor=executor,
             progress=options.on_terminal(),
             **settings,
@@ -116,7 +221,7 @@ def command(
         print_reading(offers.reading)
 
 
-def _chosen_function(curve: bool, settings: Mapping[str, Any]) -> Any:
+def _chosen_function(curve: bool | None, settings: Mapping[str, Any]) -> Any:
     target, limit = {"min_reliability", "max_unreliability"}, {"budget", "max_links"}
     genetic = {"evaluations", "evaluator"}
     function: Any
@@ -127,22 +232,57 @@ def _chosen_function(curve: bool, settings: Mapping[str, Any]) -> Any:
     elif limit & settings.keys():
         function, chooser, foreign = maximize_reliability, "--budget or --max-links", genetic | {"points"}
     else:
-        raise InputError("say what to design for: --min-reliability, --budget, --max-links or --curve")
+        raise InputError(
+            "say what to design for: --services, --min-reliability, --budget, --max-links or --curve"
+        )
     if clashes := foreign & settings.keys():
         raise InputError(f"{options.flag_of(min(clashes))} does not go with {chooser}")
     return function
 
 
-def _existing_network(
-    path: str, chances: Mapping[str, Any], guessing: Mapping[str, Any]
-) -> tuple[Network, dict[str, Any]]:
-    """The probabilities for the candidates also serve an existing network that has none."""
-    try:
-        return load_network(path, **guessing)
-    except MissingProbabilityError:
-        if all(value is None for value in chances.values()):
-            raise
-    return load_network(path, **chances, **guessing)
+def _offers(sources: _Sources, reading: Mapping[str, Any]) -> Offers:
+    if reading["directed"]:
+        raise InputError("--directed is for a design with services, as others are undirected")
+    chances = {kind: reading[kind] for kind in KINDS}
+    shared = {name: reading[name] for name in ("columns", "encoding", "directed", *options.GUESS_KEYWORDS)}
+    if not sources.network:
+        for name in reading.keys() - {*chances, *shared, "file"}:
+            if reading[name] not in (None, ()):
+                raise InputError(
+                    f"{options.flag_of(name)} is for an existing network: give --existing NETWORK"
+                )
+    offers = read_candidates(sources.candidates, chances, sheet=sources.sheet, **shared)
+    if not sources.network:
+        return offers
+    name, keywords = sources.network[0], _network_reading(sources, reading)
+    network, its_reading = _existing_network(keywords, is_file=sources.network == reading["file"])
+    if network.directed or network.one_way:
+        raise InputError(f"{name} has one-way links, but designs are undirected. Give --undirected")
+    offers = _extending(offers, network)
+    for guess in its_reading["guesses"]:
+        offers.reading["guesses"].append(Guess(f"in {name}, {guess}"))
+        offers.reading["notes"].append(offers.reading["guesses"][-1])
+    offers.reading.update({key: its_reading[key] for key in ("added", "without") if key in its_reading})
+    if has_services(name):
+        offers.reading["guesses"].append(
+            Guess(
+                f"the aim is that the terminals stay connected, and not the services in {name}. "
+                f"To design for those, give {flag('services', name)}"
+            )
+        )
+        offers.reading["notes"].append(offers.reading["guesses"][-1])
+    return offers
+
+
+def _existing_network(keywords: Mapping[str, Any], is_file: bool) -> tuple[Network, dict[str, Any]]:
+    """The probabilities for the candidates in FILE also serve an existing network that has none."""
+    if not is_file and keywords["cuts_per_km_year"] is None and keywords["failures_per_year"] is None:
+        try:
+            return changed_network(**{**keywords, **dict.fromkeys(KINDS)})
+        except MissingProbabilityError:
+            if all(keywords[kind] is None for kind in KINDS):
+                raise
+    return changed_network(**keywords)
 
 
 def _extending(offers: Offers, existing: Network) -> Offers:
@@ -181,7 +321,10 @@ def _print_design(design: Design) -> None:
 
 
 def _print_curve(designs: Sequence[Design]) -> None:
-    print_table(_CURVE_HEADER, ([dict(design._rows())[name] for name in _CURVE_HEADER] for design in designs))
+    print_fields(row for row in designs[0]._rows() if row[0] == "baseline")
+    header = sorted(_CURVE_HEADER, key="links".__eq__)  # the widest goes last
+    rows = ([dict(design._rows()).get(name) for name in header] for design in designs)
+    print_table(header, rows, "Designs")
     notes = dict.fromkeys(design.note for design in designs if design.note)
     print_fields([("seed", designs[0].seed), *(("note", note) for note in notes)], "Search")
 
@@ -191,7 +334,7 @@ def _save_curve(designs: Sequence[Design], path: str) -> None:
     for design in designs:
         shown = dict(design._rows())
         figures = design.cost, design.reliability, design.unreliability
-        rows.append((*figures, shown["optimal"], design.lower_bound, shown["links"]))
+        rows.append((*figures, shown["optimal"], design.lower_bound, shown["links"], design.minutes_saved))
     write_table(path, _CURVE_HEADER, rows)
 
 

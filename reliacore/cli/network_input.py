@@ -1,5 +1,6 @@
 """The file and the options by which a command is given a network, its terminals and its sources."""
 
+import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 from unicodedata import normalize
@@ -12,6 +13,7 @@ from reliacore._core.result import Result
 from reliacore._graph.arcs import search_from
 from reliacore.cli import options
 from reliacore.cli.options import CHANCE, RATE, TIME, list_option, plain_number, together
+from reliacore.cli.what_if import what_if_options, with_changes
 from reliacore.io.assembly.summary import component_labels
 from reliacore.io.formats.utility import OPTIONS
 from reliacore.io.networks import load_network
@@ -68,6 +70,7 @@ network_options = together(
         click.option(options.flag_of(keyword), type=click.Choice(OPTIONS[keyword]), help=text)
         for keyword, text in _MODEL_HELP.items()
     ),
+    what_if_options,
     options.guess_options,
     options.column_option,
     click.option(
@@ -105,7 +108,7 @@ def open_network(
     among them, those of the file serve where none are typed. With "pairs", none are needed.
     """
     uses = [field for field in uses if field != "sources" or not sources]
-    network, reading = load_network(file, uses=uses, **keywords)
+    network, reading = changed_network(file, uses=uses, **keywords)
     if not {"sources", "pairs"} & set(uses) and not sources and (network.directed or network.one_way):
         kind = "a directed network" if network.directed else "a network with one-way links"
         own = quoted_list([str(network.nodes[node]) for node in network._assets.sources.tolist()])
@@ -118,10 +121,16 @@ def open_network(
     return NetworkInput(network, typed_nodes(network, terminals), typed_nodes(network, sources), reading)
 
 
+def changed_network(file: Sequence[str], **keywords: Any) -> tuple[Network, dict[str, Any]]:
+    """`load_network`, and then --add and --without. The keyword `candidates` is their file and sheet."""
+    own = {key: value for key, value in keywords.items() if key not in ("add", "without", "candidates")}
+    return with_changes(*load_network(file, **own), file, keywords)
+
+
 def input_files(given: Mapping[str, Any]) -> list[str]:
     """The files among the values of `network_options`."""
     others = (given[keyword] for keyword in ("nodes", "risk_groups", "devices", "link_types"))
-    return [*given["file"], *filter(None, others)]
+    return [*given["file"], *filter(None, others), *filter(os.path.isfile, given["add"])]
 
 
 def disconnection(asked: NetworkInput, result: Result) -> str | None:

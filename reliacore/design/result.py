@@ -5,8 +5,11 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from reliacore._core.display import Rows, Summary, Tabular, columns_of
-from reliacore._core.phrases import counted, downtime_text
+from reliacore._core.phrases import amount, counted, downtime_text
 from reliacore.network.model import Network
+from reliacore.network.probabilities import HOURS_PER_YEAR
+
+MINUTES_PER_YEAR = 60 * HOURS_PER_YEAR
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +41,8 @@ class Design(Tabular):
         The seed that repeats the run.
     note : str
         Anything else that the reader should know, such as that the time limit ended the search.
+    baseline : float or None
+        Q of the existing links alone, which is 1 if they do not connect the terminals. None if it is unknown.
     """
 
     links: tuple[tuple[Hashable, Hashable], ...]
@@ -52,6 +57,14 @@ class Design(Tabular):
     seconds: float
     seed: int
     note: str = ""
+    baseline: float | None = None  # the default serves pickles that lack it
+
+    @property
+    def minutes_saved(self) -> float | None:
+        """By how much the downtime falls from the `baseline`, in minutes a year."""
+        if self.baseline is None:
+            return None
+        return max(self.baseline - self.unreliability, 0) * MINUTES_PER_YEAR if self.links else 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Return every field but `network`. ``json.dumps`` accepts them if it accepts the node names.
@@ -62,6 +75,7 @@ class Design(Tabular):
             The fields by name, with lists for tuples.
         """
         values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "network"}
+        values["minutes_saved"] = self.minutes_saved
         return {**values, "links": [list(link) for link in self.links], "link_costs": list(self.link_costs)}
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -69,6 +83,7 @@ class Design(Tabular):
             ("cost", f"{self.cost:.12g}"),
             ("reliability", f"{self.reliability:.16g}"),
             ("unreliability", f"{self.unreliability:.15g}"),
+            *self._savings(),
             ("optimal", "proved" if self.optimal else "not proved"),
             ("lower bound", f"{self.lower_bound:.12g}"),
             ("links", ", ".join(f"{tail} - {head}" for tail, head in self.links) or "none"),
@@ -77,9 +92,15 @@ class Design(Tabular):
         ]
         return [*rows, ("note", self.note)] if self.note else rows
 
+    def _savings(self) -> list[tuple[str, str]]:
+        rows = [("downtime", downtime_text(self.unreliability))]
+        if self.baseline is None or self.minutes_saved is None:
+            return rows
+        before = "never connected" if self.baseline == 1 else downtime_text(self.baseline)
+        return [*rows, ("baseline", f"{before} without new links"), ("minutes saved", amount(self.minutes_saved))]
+
     def _summary(self) -> Summary:
         fields = [row for row in self._rows() if row[0] != "links"]
-        fields.insert(3, ("downtime", downtime_text(self.unreliability)))
         rows = (
             (str(tail), str(head), f"{cost:.12g}")
             for (tail, head), cost in zip(self.links, self.link_costs, strict=True)
@@ -101,13 +122,15 @@ class Designs(Tabular, list[Design]):
                 len(it.links),
                 it.unreliability,
                 downtime_text(it.unreliability),
+                None if it.minutes_saved is None else amount(it.minutes_saved),
                 "proved" if it.optimal else "not proved",
             )
             for it in self
         )
-        table = Rows(("cost", "links", "unreliability", "downtime", "optimal"), rows, len(self))
-        return Summary(counted(len(self), "design"), tables=[table], notes=[it.note for it in self[-1:]])
+        table = Rows(("cost", "links", "unreliability", "downtime", "minutes saved", "optimal"), rows, len(self))
+        baseline = [row for it in self[:1] for row in it._rows() if row[0] == "baseline"]
+        return Summary(counted(len(self), "design"), baseline, [table], [it.note for it in self[-1:]])
 
     def _table(self) -> dict[str, list[Any]]:
-        names = ("cost", "reliability", "unreliability", "optimal", "lower_bound", "links", "note")
+        names = ("cost", "reliability", "unreliability", "optimal", "lower_bound", "minutes_saved", "links", "note")
         return {name: [getattr(design, name) for design in self] for name in names}

@@ -10,7 +10,7 @@ import numpy as np
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError, LimitError
 from reliacore.design._heuristics.heuristics import Builder, Evolution
-from reliacore.design._topology.topology import Goal
+from reliacore.design._topology.topology import Goal, evaluate_all
 from reliacore.design.banded import MOST_NODES, within_band
 from reliacore.design.problem import Problem, assemble
 from reliacore.design.proof import Proof
@@ -72,12 +72,14 @@ class _DesignSearch:
         self.problem, self.goal, self.settings, self.budget = problem, goal, settings, budget
         self.proof = Proof(problem, goal, budget)
         self.cost_bound = 0.0
+        self.baseline: float | None = None
         self._notes: list[str] = []
         self._streams = 0
         self._planned_work = self._work_done = 0.0
 
     def run(self, steps: Callable[[], None]) -> None:
         """A limit ends the steps with the best design so far, if there is one."""
+        self.budget.run_until_limit(self._find_baseline)
         if error := self.budget.run_until_limit(steps):
             if not self.goal.found:
                 raise error
@@ -147,7 +149,14 @@ class _DesignSearch:
             seconds=self.budget.elapsed,
             seed=self.settings.seed,
             note=note,
+            baseline=self.baseline,
         )
+
+    def _find_baseline(self) -> None:
+        problem = self.problem
+        existing = assemble(problem.base, problem.terminals, problem.offers.take(slice(0)))
+        if found := evaluate_all(existing.candidates, self.budget, _MOST_VERIFYING_WORK):
+            self.baseline = found[1] if found[1] <= 0.5 else 1 - found[0]
 
     def _search_in_band(self, target: Target) -> bool:
         """Where cheap designs take too long to verify, keep to a band of links. Return whether it helped."""

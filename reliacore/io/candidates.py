@@ -1,6 +1,7 @@
 """Reads what could be built: a matrix of costs, or a table of candidate links."""
 
 import math
+import os
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -29,12 +30,15 @@ from reliacore.io.assembly.link_columns import (
     require_some,
 )
 from reliacore.io.assembly.node_names import link_ends, lookalike_notes
+from reliacore.io.assembly.opening import open_file
+from reliacore.io.assembly.sheets import sheet_named
 from reliacore.io.formats.foreign import refuse_foreign_format
 from reliacore.io.tables import headers
-from reliacore.io.tables.find import find_table
+from reliacore.io.tables.find import TableFile, find_table, header_of, open_table_file
 from reliacore.io.tables.matrix import looks_like_matrix, read_square
 from reliacore.io.tables.table import Table
-from reliacore.io.text.disk import FilePath
+from reliacore.io.tables.workbook import is_workbook
+from reliacore.io.text.disk import FilePath, file_name, read_bytes
 from reliacore.io.text.display import quoted
 from reliacore.io.text.notes import Guess
 from reliacore.io.text.numerals import KILOMETRES
@@ -96,6 +100,40 @@ def read_candidates(
     )
     keep_chosen_kind(table, "", {*given, *columns})
     return _from_table(table, given, choices)
+
+
+def candidate_sheet(path: FilePath) -> str | None:
+    """The title of the sheet of candidates, if the file is a workbook that also has a sheet of links."""
+    if (book := _workbook(path)) is None:
+        return None
+    others = [it for it in book.sheets if not sheet_named(book._replace(sheets=[it]), roles.PLANNING_SHEETS)]
+    has_links = any(header_of(sheet, roles.LINK_TABLE, ("from", "to")) for sheet in others)
+    return sheet_named(book, roles.CANDIDATE_SHEETS) if has_links else None
+
+
+def has_services(path: FilePath) -> bool:
+    book = _workbook(path)
+    return book is not None and sheet_named(book, roles.SERVICE_SHEETS) is not None
+
+
+def existing_column(
+    path: FilePath, columns: Mapping[str, str], sheet: str | None, encoding: str | None
+) -> str | None:
+    """The name of the column that tells the existing links from the candidates, if the file has one."""
+    file = open_file(path, Choices(encoding=encoding), [])
+    if "existing" in columns or not isinstance(file, TableFile):
+        return columns.get("existing")
+    for header in (header_of(each, COLUMNS, ("existing",)) for each in file.titled(sheet)):
+        if found := headers.match_columns(header, COLUMNS).get("existing"):
+            return header[found[0]]
+    return None
+
+
+def _workbook(path: FilePath) -> TableFile | None:
+    """A pipe is left alone, as it can be read only once."""
+    if not os.path.isfile(path) or not is_workbook(data := read_bytes(path)):
+        return None
+    return open_table_file(data, file_name(path))
 
 
 def _from_table(table: Table, given: Mapping[str, Any], choices: Choices) -> Offers:

@@ -13,7 +13,7 @@ from reliacore._core.errors import InputError, suggestion
 from reliacore.io.assembly import asset_columns, roles
 from reliacore.io.assembly.chances import FAILURE_KINDS, keep_chosen_kind, table_chances, writable
 from reliacore.io.assembly.choices import Choices
-from reliacore.io.assembly.geography import Places, read_places
+from reliacore.io.assembly.geography import Places, great_circle_km, read_places
 from reliacore.io.assembly.lengths import Lengths
 from reliacore.io.assembly.link_chances import LinkChances
 from reliacore.io.assembly.link_columns import one_way_rows, parallel_counts
@@ -30,6 +30,7 @@ from reliacore.io.tables.table import Table
 from reliacore.io.text.disk import FilePath
 from reliacore.io.text.display import quoted
 from reliacore.io.text.notes import Guess, counted, option
+from reliacore.io.typed_links import TypedLink, typed_links
 from reliacore.network.model import Network
 from reliacore.network.names import whole_form
 from reliacore.network.new_links import usual_repair_time
@@ -55,9 +56,23 @@ def load_candidates(
 
     `network` is what ``load_network(files, **options)`` gave. The candidates are in `path`, or else on
     a sheet such as "Candidates" of the first of the `files`. If that has none, return None.
+    Those that the option "add" has built already are left out.
     """
-    reader = NewLinkReader(network, files, options)
-    file = open_file(path or files[0], replace(reader.choices, sheet=sheet, ignore=None), [])
+    found = sheet_of_candidates(NewLinkReader(network, files, options), path, sheet)
+    if found is None:
+        return None
+    built = [link for link in typed_links(network, options.get("add", ()), "--add") if not link.cells]
+    return [row for row in found[0] if not any(stands_for(link, row) for link in built)], found[1]
+
+
+def stands_for(link: TypedLink, candidate: Row) -> bool:
+    return link.text == candidate[3].get("name") or set(link.ends or ()) == set(candidate[:2])
+
+
+def sheet_of_candidates(
+    reader: "NewLinkReader", path: FilePath | None, sheet: str | None
+) -> tuple[list[Row], dict[str, Any]] | None:
+    file = open_file(path or reader.files[0], replace(reader.choices, sheet=sheet, ignore=None), [])
     if not isinstance(file, TableFile):
         if path is None:
             return None
@@ -157,7 +172,17 @@ class NewLinkReader:
         if "length" in table and all(table.values("length")):
             return Places({})
         found = [read_places(nodes, names) for nodes, names in self.topology.node_tables]
-        return next((places for places in reversed(found) if places.points), Places({}))
+        places = next((places for places in reversed(found) if places.points), Places({}))
+        return places._replace(unit="degrees") if not places.unit and self._fits_degrees(places) else places
+
+    def _fits_degrees(self, places: Places) -> bool:
+        """Whether the network's lengths are the great circles between its positions, as topohub's are."""
+        network, lengths = self.network, self.network._assets.lengths
+        if lengths is None or not network.links or any(node not in places.points for node in network.nodes):
+            return False
+        x, y = np.array([places.points[node] for node in network.nodes]).T
+        direct = great_circle_km(x[network._tails], y[network._tails], x[network._heads], y[network._heads])
+        return bool(np.isclose(lengths, direct, rtol=0.01).mean() > 0.5)
 
     def _chances(self, topology: Topology, table: Table, is_own_file: bool) -> list[dict[str, Any]]:
         given = {

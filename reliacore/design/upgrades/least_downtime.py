@@ -45,10 +45,10 @@ class _Curves(NamedTuple):
     def of(cls, sizes: Floats, crossing: Floats, q: Floats) -> "_Curves":
         packed = np.ascontiguousarray(np.packbits(crossing > 0, axis=1))
         _, firsts, same = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
-        sizes, crossing = np.bincount(same, sizes, len(firsts)), crossing[firsts]
+        joined, crossing = np.bincount(same, sizes, len(firsts)), crossing[firsts]
         least = np.where(crossing, q, 1).min(axis=1, keepdims=True)
         links = np.minimum(crossing.sum(axis=1, keepdims=True), [*range(_LEVELS), math.inf])
-        return cls(sizes[:, None] * least**links, crossing * (1 - q) / np.maximum(1 - least, TINY))
+        return cls(joined[:, None] * least**links, crossing * (1 - q) / np.maximum(1 - least, TINY))
 
 
 class LeastDowntime(Goal):
@@ -91,11 +91,13 @@ class LeastDowntime(Goal):
         """Each term is bounded by a tangent, and the budget is replaced by a price on money."""
         cuts, (built, free, low), spent = self.cuts, branch, self.cost(branch.built)
         by_cuts = self.weights * self.trials.influence.by_cuts
-        curves = _Curves.of((by_cuts @ cuts.weights) * cuts.factors(built), cuts.crossing[:, free], cuts.q[free])
+        curves = _Curves.of(
+            (by_cuts @ cuts.weights) * cuts.factors(built), cuts.crossing[:, free], cuts.q[free]
+        )
         costs, left = self.costs[free], min(self.limit - spent, 2 * self.cost(free))
         slopes, price, solution = self._multipliers(curves, costs, left, self.best[free])
         reduced = price * costs - slopes @ curves.counts
-        parts = [
+        parts: list[Any] = [
             (self.weights - by_cuts) @ low,
             (curves.values + slopes[:, None] * np.arange(_LEVELS + 1)).min(axis=1).sum(),
             np.minimum(reduced, 0).sum(),
@@ -138,7 +140,9 @@ class LeastDowntime(Goal):
         unit, money = max(1e-3 * self._least, 1e-9 * drops.max()), costs.max() or 1
         # A term has a column for each link that it may lack, at the price of that drop.
         terms, steps = np.nonzero(drops[large] > _NEGLIGIBLE * unit)
-        lacks = csc_array((np.ones(len(terms)), terms, np.arange(len(terms) + 1)), (len(large) + 1, len(terms)))
+        lacks = csc_array(
+            (np.ones(len(terms)), terms, np.arange(len(terms) + 1)), (len(large) + 1, len(terms))
+        )
         found, duals = solve_program(
             np.append(-slopes @ counts, drops[large[terms], steps]) / unit,
             hstack([csc_array(np.vstack([counts[large], -costs / money])), lacks]),

@@ -11,11 +11,9 @@ from reliacore._core.arguments import choice
 from reliacore._core.display import Displayed, Rows, Summary
 from reliacore._core.extras import import_extra
 from reliacore._core.phrases import amount, listed
+from reliacore.design.result import MINUTES_PER_YEAR
 from reliacore.network.model import Network
-from reliacore.network.probabilities import HOURS_PER_YEAR
 from reliacore.services.levels import ServiceLevels
-
-MINUTES_PER_YEAR = 60 * HOURS_PER_YEAR
 
 _PLAIN_FIELDS = ("cost", "optimal", "budget", "minutes_saved", "seconds", "seed", "note")
 

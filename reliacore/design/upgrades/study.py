@@ -9,6 +9,7 @@ import numpy as np
 from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
 from reliacore._core.phrases import amount
+from reliacore.design.result import MINUTES_PER_YEAR
 from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.goal import Goal
 from reliacore.design.upgrades.influence import influence
@@ -16,7 +17,7 @@ from reliacore.design.upgrades.least_cost import LeastCost
 from reliacore.design.upgrades.least_downtime import LeastDowntime
 from reliacore.design.upgrades.offers import Mask, Offers
 from reliacore.design.upgrades.reach import Reach
-from reliacore.design.upgrades.result import MINUTES_PER_YEAR, Candidate, Upgrade, label, labels, money
+from reliacore.design.upgrades.result import Candidate, Upgrade, label, labels, money
 from reliacore.design.upgrades.search import Search, flipped
 from reliacore.design.upgrades.trials import Trials
 from reliacore.network.changes import with_links
