@@ -183,7 +183,8 @@ def _open_services(
     found = open_services(path, sheet, keywords, ("capacities",) if congestion else ())
     if found is None:
         return None
-    chosen = {**keywords, "columns": {**keywords["columns"], **reading["columns"]}}
+    columns = {role: name for role, name in reading["columns"].items() if role not in roles.SERVICE}
+    chosen = {**keywords, "columns": columns}
     offered = load_candidates(found.asked.network, keywords["file"], chosen, *keywords["candidates"])
     assert offered is not None
     return found, offered

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from reliacore._core.errors import InputError
-from reliacore._core.phrases import amount, percent_text
+from reliacore._core.phrases import MINUTES_PER_YEAR, amount, percent_text
 from reliacore._core.progress import stage
 from reliacore.cli import options
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.cli.service_input import ServiceInput
-from reliacore.design.result import MINUTES_PER_YEAR
 from reliacore.design.upgrades.planning import upgrade
 from reliacore.design.upgrades.result import Upgrade, label
 from reliacore.io.networks import write_network

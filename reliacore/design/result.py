@@ -5,11 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from reliacore._core.display import Rows, Summary, Tabular, columns_of
-from reliacore._core.phrases import amount, counted, downtime_text
+from reliacore._core.phrases import MINUTES_PER_YEAR, amount, counted, downtime_text
 from reliacore.network.model import Network
-from reliacore.network.probabilities import HOURS_PER_YEAR
-
-MINUTES_PER_YEAR = 60 * HOURS_PER_YEAR
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +94,11 @@ class Design(Tabular):
         if self.baseline is None or self.minutes_saved is None:
             return rows
         before = "never connected" if self.baseline == 1 else downtime_text(self.baseline)
-        return [*rows, ("baseline", f"{before} without new links"), ("minutes saved", amount(self.minutes_saved))]
+        return [
+            *rows,
+            ("baseline", f"{before} without new links"),
+            ("minutes saved", amount(self.minutes_saved)),
+        ]
 
     def _summary(self) -> Summary:
         fields = [row for row in self._rows() if row[0] != "links"]
@@ -127,10 +128,21 @@ class Designs(Tabular, list[Design]):
             )
             for it in self
         )
-        table = Rows(("cost", "links", "unreliability", "downtime", "minutes saved", "optimal"), rows, len(self))
+        table = Rows(
+            ("cost", "links", "unreliability", "downtime", "minutes saved", "optimal"), rows, len(self)
+        )
         baseline = [row for it in self[:1] for row in it._rows() if row[0] == "baseline"]
         return Summary(counted(len(self), "design"), baseline, [table], [it.note for it in self[-1:]])
 
     def _table(self) -> dict[str, list[Any]]:
-        names = ("cost", "reliability", "unreliability", "optimal", "lower_bound", "minutes_saved", "links", "note")
+        names = (
+            "cost",
+            "reliability",
+            "unreliability",
+            "optimal",
+            "lower_bound",
+            "minutes_saved",
+            "links",
+            "note",
+        )
         return {name: [getattr(design, name) for design in self] for name in names}

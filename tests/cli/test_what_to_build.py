@@ -63,7 +63,7 @@ def test_a_design_without_services_has_its_baseline():
     found = run(*arguments, "--budget", "5", "--without", "L4", "--json")
     assert found["baseline"] == pytest.approx(1 - 0.9**3)
     assert found["minutes_saved"] == pytest.approx(0.9 * 0.19 * 0.99 * 525_600)
-    assert "121,151 minutes a year without new links" in run(*arguments, "--curve")
+    assert "baseline  121,151 minutes a year" in run(*arguments, "--curve")
     assert "give --services" in run(
         "design", CARRIER, "--sheet", "Candidates", "--existing", CARRIER, "--budget", "0"
     )

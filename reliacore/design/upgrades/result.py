@@ -10,8 +10,7 @@ import numpy as np
 from reliacore._core.arguments import choice
 from reliacore._core.display import Displayed, Rows, Summary
 from reliacore._core.extras import import_extra
-from reliacore._core.phrases import amount, listed
-from reliacore.design.result import MINUTES_PER_YEAR
+from reliacore._core.phrases import MINUTES_PER_YEAR, amount, listed
 from reliacore.network.model import Network
 from reliacore.services.levels import ServiceLevels
 

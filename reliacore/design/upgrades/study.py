@@ -8,8 +8,7 @@ import numpy as np
 
 from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
-from reliacore._core.phrases import amount
-from reliacore.design.result import MINUTES_PER_YEAR
+from reliacore._core.phrases import MINUTES_PER_YEAR, amount
 from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.goal import Goal
 from reliacore.design.upgrades.influence import influence
