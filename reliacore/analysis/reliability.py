@@ -23,6 +23,7 @@ _ADVICE = {
 }
 _INSTEAD = f"Try {_OTHER_ROUTE}"
 _CHEAP_WORK = 1.0  # that "auto" spends on an exact answer before it tries bounds; about seconds on one core
+_TRIVIAL_WORK = 0.02  # that comes before the pass for mixed directions, which takes about as long to start
 _UNSAMPLED_SHARE = 0.75  # of the time limit; an estimate is usable after a short time, so it needs less
 
 
@@ -122,12 +123,31 @@ def default_answer(
 ) -> Result:
     """Answer a flat question as ``method="auto"`` does: exactly, from guaranteed bounds, or by sampling."""
     seconds = _UNSAMPLED_SHARE * (budget.time_limit or math.inf)
-    try:
-        # Under limits of its own, so that running into them leaves `budget` usable.
-        with budget.sub_budget(budget.time_limit and seconds) as attempt:
-            chances = solve(question, attempt, threads, patience=_CHEAP_WORK)
-    except LimitError:
-        from reliacore.analysis.auto import answer_by_blocks  # loads the samplers, which takes time
 
-        return answer_by_blocks(question, rel_error, seed_or_random(seed), threads, executor, budget, seconds)
-    return exact_answer(question, chances, "exact", budget)
+    def attempt(patience: float) -> tuple[float, float] | None:
+        """Under limits of its own, so that running into them leaves `budget` usable."""
+        try:
+            with budget.sub_budget(budget.time_limit and seconds - budget.elapsed) as own:
+                return solve(question, own, threads, patience=patience)
+        except LimitError:
+            return None
+
+    chances = None
+    if question.one_way is not None and question.terminal.sum() == 1:
+        chances = attempt(_TRIVIAL_WORK) or _by_supply_pass(question, threads, budget)
+    if chances := chances or attempt(_CHEAP_WORK):
+        return exact_answer(question, chances, "exact", budget)
+    from reliacore.analysis.auto import answer_by_blocks  # loads the samplers, which takes time
+
+    return answer_by_blocks(question, rel_error, seed_or_random(seed), threads, executor, budget, seconds)
+
+
+def _by_supply_pass(question: Question, threads: int, budget: Budget) -> tuple[float, float] | None:
+    """One link that leads one way makes the solver treat all as directed. The pass behind `supply` does not.
+
+    That pass serves single terminals, and finds only Q, from which a small R could not be taken.
+    """
+    from reliacore.services.cutoff import cutoff_in_one_pass
+
+    fails = cutoff_in_one_pass(question, threads, budget)
+    return None if fails is None or fails > 0.5 else (1 - fails, fails)

@@ -10,10 +10,11 @@ from reliacore._core.tolerances import SMALLEST
 from reliacore.analysis.states import possible_outcomes
 from reliacore.exact.solver import EXACT_TOLERANCE, solve
 from reliacore.network.model import Network
-from reliacore.network.question import Nodes, lower
-from reliacore.services.batches import every_node
+from reliacore.network.question import Nodes, Question, lower
+from reliacore.services.batches import Batch, every_node
 from reliacore.services.solving import pass_over
 
+_PASS_SHARE = 0.25  # of a time limit, for a caller that has other methods to try
 _INSTEAD = "Use reliacore.supply, which can bound and estimate."
 _ADVICE = "Raise the limit, or use reliacore.supply, which can bound and estimate."
 
@@ -81,3 +82,10 @@ def cutoff_probabilities(
             least = SMALLEST if possible_outcomes(question, budget).may_fail else 0
             rows.value[node] = max(solve(question, budget, threads)[1], least)
     return rows.value
+
+
+def cutoff_in_one_pass(question: Question, threads: int, budget: Budget) -> float | None:
+    """Return the exact Q of a question with sources and one terminal, if about a second's pass finds it."""
+    batch = Batch(question, np.zeros(1, dtype=np.intp), np.flatnonzero(question.terminal))
+    rows = pass_over(None, EXACT_TOLERANCE, _PASS_SHARE, (batch, np.full(1, np.nan)), threads, budget)
+    return float(rows.value[0]) if rows.low[0] == rows.high[0] else None
