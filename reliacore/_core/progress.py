@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 ProgressOption = bool | Callable[[float], object]
@@ -34,6 +34,12 @@ def stage(label: str) -> Iterator[None]:
         yield
     finally:
         line.label, line.fraction = outer
+
+
+def making_way(data: bytes) -> AbstractContextManager[None]:
+    """Keep a command's status line out of `data` that go to a device, such as /dev/stdout."""
+    line = _status_line()
+    return nullcontext() if line is None else line.making_way(data)
 
 
 class ProgressBar:

@@ -1,5 +1,7 @@
 """The ``reliacore`` command. Each subcommand is the ``command`` of the module with its name."""
 
+import atexit
+import gc
 import io
 import re
 import sys
@@ -25,6 +27,7 @@ class _Commands(click.Group):
     """Loads a subcommand when it is called, and turns our errors into one line and an exit status."""
 
     def main(self, *args: Any, **keywords: Any) -> Any:
+        atexit.register(gc.freeze)  # or a last search for garbage keeps the prompt waiting after a large job
         with status_line():
             return super().main(*args, **keywords)
 

@@ -176,7 +176,10 @@ def _row_columns(levels: ServiceLevels, rows: Any, main: tuple[Any, Any]) -> dic
         ],
         "minutes a year": [f"{low[i]} to {high[i]}" if rough[i] else minutes[i] for i in range(len(rows))],
         "allowed": amounts((1 - levels.sla) * wording.MINUTES_PER_YEAR),
-        "outages a year": amounts(levels.outages_per_year),
+        "outages": [
+            "never up" if value == 1 else wording.how_often(often)
+            for value, often in zip(down, levels.outages_per_year[rows].tolist(), strict=True)
+        ],
         "hours each": amounts(np.where(levels.outages_per_year > 0, levels.mean_outage_hours, np.nan)),
         "breach": ["" if math.isnan(each) else _percent(each) for each in levels.breach_probability[rows]],
         "main cause": [

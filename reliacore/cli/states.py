@@ -68,7 +68,9 @@ _JOBS = {
     help="Bound the expectation of the maximum flow, a demand met, the shortest delay, or connectivity.",
 )
 @click.option("--tolerance", type=_AMOUNT, help="How close those bounds must be. Default: 1e-6.")
-@click.option("--timeout", type=_AMOUNT, help="The delay of a state with no path, or none as short.")
+@click.option(
+    "--timeout", type=_AMOUNT, help="The delay to count where no path is left, or the shortest is longer."
+)
 @options.list_option("--terminals", metavar="NODE...", help="Nodes that must be connected. Default: all.")
 @options.limit_options
 @options.guess_options

@@ -16,7 +16,7 @@ from typing import Any, TextIO
 from reliacore._core.display import printable, text_width
 from reliacore._core.progress import progress_text
 
-_QUIET_SECONDS = 0.3  # without output, before the line appears
+_QUIET_SECONDS = 0.2  # without output, before the line appears
 _REDRAW_SECONDS = 0.1
 _SPINNER = "|/-\\"
 
@@ -47,11 +47,12 @@ class StatusLine:
                 self._show(f"\r{' ' * self._width}\r")
                 self._width = 0
 
-    def pass_on(self, data: bytes, stream: TextIO) -> None:
+    @contextmanager
+    def making_way(self, data: bytes) -> Iterator[None]:
+        """For a block that writes `data` to what may be the terminal."""
         with self._lock:
             self.wipe()
-            stream.buffer.write(data)
-            stream.buffer.flush()
+            yield
             self._last_output, self._mid_line = time.monotonic(), not data.endswith(b"\n")
 
     def _draw(self) -> None:
@@ -80,7 +81,9 @@ class _Passage(io.RawIOBase):
 
     def write(self, data: Any) -> int:
         if len(data):
-            self._line.pass_on(bytes(data), self._stream)
+            with self._line.making_way(bytes(data)):
+                self._stream.buffer.write(data)
+                self._stream.buffer.flush()
         return len(data)
 
     def writable(self) -> bool:

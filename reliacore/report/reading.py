@@ -6,12 +6,14 @@ from typing import Any
 from reliacore.io.text.display import MOST_LISTED
 from reliacore.io.text.notes import Guess
 
+_LABELS = {"components": "separate pieces", "one_way_links": "one-way links", "self_loops": "self-loops"}
+
 
 def reading_fields(reading: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return a label and a text for each entry of a reading, and one line for each note but the guesses."""
     fields = []
     for key, value in reading.items():
-        label = key.replace("_", " ")
+        label = _LABELS.get(key, key.replace("_", " "))
         if key == "notes":
             fields += [("note", note) for note in value if not isinstance(note, Guess)]
         elif key == "total_length_km":

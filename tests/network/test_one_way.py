@@ -12,7 +12,7 @@ import reliacore as rc
 from reliacore import design, multistate
 from tests.analysis import explain_twins as twins
 from tests.multistate.systems import random_links
-from tests.networks import BRIDGE, complete
+from tests.networks import BRIDGE, complete, grid
 from tests.twins import brute_force, random_question
 
 SEEDS = range(24)
@@ -171,3 +171,32 @@ def test_questions_need_sources():
         rc.reliability(net, ["s", "t"])
     with pytest.raises(rc.InputError, match="designs are undirected"):
         design.minimize_cost([("s", "t", 1)], p=0.9, existing=net, min_reliability=0.5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_one_terminal_by_the_pass_behind_supply(seed, monkeypatch):
+    def refuse(*_, **__):
+        raise rc.LimitError
+
+    monkeypatch.setattr("reliacore.analysis.reliability.solve", refuse)
+    net, _, sources = mixed_question(seed)
+    for node in net.nodes:
+        found = rc.reliability(net, [node], sources=sources)
+        assert (found.reliability, found.unreliability) == close(brute_force(net, [node], sources))
+
+
+def test_a_few_one_way_links_leave_one_terminal_exact():
+    links = grid(8)
+    net = rc.Network(links, q=0.01, one_way=range(40, 100, 10))
+    ends = net.nodes[0], net.nodes[-1]
+    found = rc.reliability(net, [ends[1]], sources=[ends[0]])
+    assert found.kind == "exact"
+    two_way, without = (
+        rc.Network(links, q=[q if link in net.one_way else 0.01 for link in range(len(links))])
+        for q in (0.01, 1)
+    )
+    assert (
+        rc.reliability(two_way, ends).unreliability
+        < found.unreliability
+        < rc.reliability(without, ends).unreliability
+    )

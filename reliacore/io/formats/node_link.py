@@ -68,7 +68,10 @@ def _plain_graph(text: Text) -> GraphFile | None:
 def _document(text: Text) -> Any:
     try:
         # Numbers keep their digits, as bytes, so that 1 - p can be taken exactly.
-        return json.loads(text.content, parse_float=str.encode, parse_constant=str.encode)
+        # The hook is Python code, in which other threads and Ctrl-C get their turn during a long file.
+        return json.loads(
+            text.content, parse_float=str.encode, parse_constant=str.encode, object_hook=lambda item: item
+        )
     except json.JSONDecodeError as error:
         raise text.error(error.pos, f"this is not valid JSON: {error.msg.lower()}") from None
     except RecursionError:

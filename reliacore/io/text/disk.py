@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from reliacore._core.errors import InputError, suggestion
+from reliacore._core.progress import making_way
 
 FilePath = str | os.PathLike[str]
 
@@ -56,7 +57,8 @@ def write_whole(path: FilePath, content: str | bytes) -> None:
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     try:
         if os.path.exists(name) and not os.path.isfile(name):  # a pipe or a terminal cannot be replaced
-            Path(name).write_bytes(data)
+            with making_way(data):
+                Path(name).write_bytes(data)
         else:
             _replace(Path(os.path.realpath(name)), data)
     except (OSError, ValueError) as error:
