@@ -315,8 +315,8 @@ def _read(path: Any, or_lifetimes: bool, **options: Any) -> tuple[Network, Topol
             chosen[role] = given.pop(keyword)
     choices = Choices(chosen, **{it.name: given.pop(it.name) for it in fields(Choices) if it.name in given})
     for keyword in FRAME_KEYWORDS:
-        if is_frame(given.get(keyword)):
-            given[keyword] = open_frame(given[keyword], keyword, choices)
+        if is_frame(given.get(keyword)) and len(frame := given.pop(keyword)):  # one with no rows adds nothing
+            given[keyword] = open_frame(frame, keyword, choices)
     files = [
         given.pop(keyword) if isinstance(given.get(keyword), str | os.PathLike | TableFile) else None
         for keyword in ("nodes", "risk_groups", "devices")

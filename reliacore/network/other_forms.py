@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+import numpy as np
+
 from reliacore._core.errors import InputError
 
 
@@ -35,9 +37,13 @@ def constructor_hint(value: Any) -> str:
         return "a DataFrame: use Network.from_pandas"
     if "polars" in packages:
         return "a table of Polars: pass its to_pandas() to Network.from_pandas"
-    if isinstance(value, list | tuple) and all(hasattr(row, "__len__") for row in value):
+    if isinstance(value, list | tuple) and all(isinstance(row, list | np.ndarray) for row in value):
         shape = (len(value), *{len(row) for row in value})
-    if len(shape) == 2 and shape[0] == shape[1] and (shape[0] > 3 or not isinstance(value, list | tuple)):
+    if (
+        len(shape) == 2
+        and shape[0] == shape[1]
+        and (shape[0] > 3 or hasattr(value, "tocoo") or is_frame(value))
+    ):
         return "a square matrix: use Network.from_matrix"
     return ""
 

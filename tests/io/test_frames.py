@@ -134,6 +134,11 @@ def test_columns_with_other_names_or_none():
     assert from_pandas(frame, mttr=1).mtbf.tolist() == [0.1 * 24, 0.2 * 24]
 
 
+def test_blank_rows_and_empty_frames_add_nothing():
+    net = from_pandas(links(p=0.9).reindex([0, 7, 1]), pd.DataFrame(columns=["node", "q"]), pd.DataFrame())
+    assert net.links == (("a", "b"), ("b", "c"))
+
+
 def test_devices_and_types_may_be_frames():
     net = from_pandas(
         links(name=["L1", "L2"], type=["pipe", "pump"]),

@@ -53,6 +53,11 @@ def test_any_iterable_of_rows_is_still_links(rows):
     assert rc.Network(rows).p.tolist() == [0.9, 0.8, 0.7]
 
 
+def test_three_links_keep_their_own_error():
+    with pytest.raises(rc.InputError, match="link 2: an end is missing"):
+        rc.Network(np.array([[1, 2, 0.9], [2, 3, 0.9], [3, np.nan, 0.9]]))
+
+
 def test_two_pairs_that_are_no_matrix():
     assert rc.Network(np.array([[0, 1], [2, 0]]), p=0.5).links == ((0, 1), (2, 0))
 

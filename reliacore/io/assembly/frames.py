@@ -26,6 +26,9 @@ FRAME_KEYWORDS: dict[str, tuple[Any, str]] = {
 def open_frame(frame: Any, keyword: str, choices: Choices) -> TableFile:
     """Return a frame as an opened file, with its index as the column of names where it lacks one."""
     usual, key = FRAME_KEYWORDS[keyword]
+    has_keys = keyword != "nodes" or "node" in match_columns(list(map(str, frame.columns)), usual)
+    if has_keys and frame.index.dtype.kind in "iu" and frame.index.name is None:
+        frame = frame.dropna(how="all")  # as blank rows of a sheet are skipped
     table, index = frame_table(frame, keyword), frame.index
     found = match_columns(table.header, usual, choices.among(usual))
     is_unnamed = not any(index.names) and table.header_line is not None

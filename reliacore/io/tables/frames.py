@@ -46,12 +46,16 @@ def add_column(table: Table, title: str, column: Any) -> None:
         values = (
             column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan).astype(str).astype(float).tolist()
         )
-    missing = np.asarray(column.isna())
-    texts = ["" if gap else _text(value) for value, gap in zip(values, missing.tolist(), strict=True)]
+    texts = list(map(str if kind in "iu" else _text, values))
+    for row in np.flatnonzero(column.isna()).tolist():
+        texts[row] = ""
     if kind in "fiu":
         table.number_columns.add(index)
-    pairs = zip(texts, values, strict=True)
-    table.known_numbers[index] = {text for text, value in pairs if "." in text and not isinstance(value, str)}
+    else:
+        pairs = zip(texts, values, strict=True)
+        table.known_numbers[index] = {
+            text for text, value in pairs if "." in text and not isinstance(value, str)
+        }
     table.header.append(title)
     table.stored.append(texts)
     table.originals[index] = values
@@ -82,6 +86,8 @@ def _title(label: object) -> str:
 
 def _plain(value: Any) -> Any:
     """One gap turns a column of whole numbers into floats, so 7.0 stands for 7."""
+    if type(value) is int:
+        return value
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
     if isinstance(value, np.number | np.bool_ | np.str_):

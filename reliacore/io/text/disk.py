@@ -22,7 +22,8 @@ _UNREADABLE = {
 def file_name(path: FilePath) -> str:
     """Return `path` as text for messages."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {path!r}")
+        shown = f"a {type(path).__name__}" if hasattr(path, "shape") else repr(path)
+        raise InputError(f"expected the path of a file, not {shown}")
     return os.fsdecode(path)
 
 
