@@ -22,8 +22,11 @@ class Batch(NamedTuple):
     targets: Numbers
     sources: Numbers | None = None  # each row's own, in ascending order
     is_all_pairs: bool = False  # of an undirected network, so that each pair may be counted both ways
+    needs_all: bool = False  # its one row needs every terminal of the question, so no pass serves it
 
     def row_question(self, index: int) -> Question:
+        if self.needs_all:
+            return self.question
         question = self.question._replace(terminal=_flags(self.question, self.targets[index]))
         if self.sources is None:
             return question
@@ -32,12 +35,15 @@ class Batch(NamedTuple):
     def only(self, chosen: int | Numbers) -> "Batch":
         """The batch of some of its rows, given by their indices in ascending order."""
         chosen = np.atleast_1d(chosen)
-        if self.sources is None:
-            return Batch(self.question, self.rows[chosen], self.targets[chosen])
-        return Batch(self.question, self.rows[chosen], self.targets[chosen], self.sources[chosen])
+        sources = None if self.sources is None else self.sources[chosen]
+        return self._replace(
+            rows=self.rows[chosen], targets=self.targets[chosen], sources=sources, is_all_pairs=False
+        )
 
     def narrowed(self) -> "Batch":
         """The same rows, in a question with no sources and targets but theirs."""
+        if self.needs_all:
+            return self
         question = self.question._replace(terminal=_flags(self.question, self.targets))
         if self.sources is not None:
             question = question._replace(source=_flags(question, self.sources))
@@ -58,7 +64,10 @@ class Batch(NamedTuple):
         for source, rows in self.by_source() if asked.any() else ():
             if asked[rows].any():
                 question = self.question if source is None else self.row_question(rows.start)
-                found[rows] = reached_nodes(question, parts_up.view(np.uint8))[self.targets[rows]]
+                reached = reached_nodes(question, parts_up.view(np.uint8))
+                found[rows] = (
+                    reached[question.terminal != 0].all() if self.needs_all else reached[self.targets[rows]]
+                )
         return found & asked
 
     def seconds_alone(self, with_derivatives: bool) -> float:
@@ -143,3 +152,9 @@ def of_services(question: Question, ends: Sequence[tuple[int, frozenset[int]]]) 
         rows, starts = np.array(members).T
         batches.append(_common_sources(_reversed(question), rows, starts, sorted(others)))
     return batches
+
+
+def to_all(question: Question, row: int, start: int, others: Sequence[int]) -> Batch:
+    """One service that must reach every one of the others."""
+    batch = _common_sources(question, np.array([row]), np.array(others), start)
+    return batch._replace(targets=batch.targets[:1], needs_all=True)

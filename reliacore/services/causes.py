@@ -1,5 +1,6 @@
 """Names the part behind most of each row's downtime."""
 
+import math
 from contextlib import closing
 from functools import partial
 
@@ -9,8 +10,8 @@ from reliacore._circuit.outputs import WIDE
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore.network.parts import PartChances, part_chances, part_slices
-from reliacore.services.batches import Batch
-from reliacore.services.circuit import Scenario
+from reliacore.services.batches import Batch, Numbers
+from reliacore.services.circuit import RowCircuit, Scenario
 from reliacore.services.engine import NO_CAUSE, Causes
 from reliacore.services.passes import Goal, finest_pass
 from reliacore.services.rows import Rows
@@ -19,8 +20,8 @@ from reliacore.services.single import Alone, alone
 
 _UNKNOWN = -2
 
-_SHARE_ERROR = 1e-3  # that a pass aims at
-_MOST_SHARE_ERROR = 0.05  # beyond this, a row is worked on alone
+SHARE_ERROR = 1e-3  # that a pass aims at
+MOST_SHARE_ERROR = 0.05  # beyond this, a row is worked on alone
 # Each row takes a sweep of its own, so the worst get this many terms in all, which is a few seconds.
 _MOST_TERMS = 1.5e8
 _LEAST_ROWS = 2 * WIDE
@@ -53,10 +54,26 @@ def main_causes(
     return causes
 
 
-def _largest(q: Floats, birnbaum: Floats) -> tuple[int, float]:
+def largest_cause(q: Floats, birnbaum: Floats) -> tuple[int, float]:
     removed = q * birnbaum
     part = int(removed.argmax())
     return part if removed[part] > 0 else NO_CAUSE, float(removed[part])
+
+
+def _pass_for_causes(
+    batch: Batch, values: Floats, exact_moves: float, threads: int, budget: Budget
+) -> RowCircuit | None:
+    chances = part_chances(batch.question)
+    guide = PartChances(np.where(chances.p > 0, chances.p, 1), chances.q)
+    goal = Goal(SHARE_ERROR * np.sort(values), MOST_SHARE_ERROR * np.sort(values), batch.seconds_alone(True))
+    return finest_pass(batch, guide, goal, threads, budget, exact_moves=exact_moves)
+
+
+def _scenarios(batch: Batch, rows: Numbers) -> list[Scenario]:
+    return [
+        Scenario(None if batch.sources is None else int(batch.sources[row]), batch.targets[row : row + 1])
+        for row in rows.tolist()
+    ]
 
 
 def _causes_by_pass(
@@ -65,23 +82,15 @@ def _causes_by_pass(
     batch, values, places = task
     causes = Causes(np.full(len(values), _UNKNOWN), np.full(len(values), np.nan))
     chances = part_chances(batch.question)
-    guide = PartChances(np.where(chances.p > 0, chances.p, 1), chances.q)
-    goal = Goal(
-        _SHARE_ERROR * np.sort(values), _MOST_SHARE_ERROR * np.sort(values), batch.seconds_alone(True)
-    )
-    circuit = finest_pass(batch, guide, goal, threads, budget, exact_moves=most_terms / len(values))
+    circuit = _pass_for_causes(batch, values, most_terms / len(values), threads, budget)
     if circuit is None:
         return causes
-    usable = circuit.dropped <= _MOST_SHARE_ERROR * values
+    usable = circuit.dropped <= MOST_SHARE_ERROR * values
     worst = np.flatnonzero(usable)[np.argsort(places[usable])]
     if len(worst) > (count := max(int(most_terms / (1 + len(circuit.terms))), _LEAST_ROWS)):
         causes.parts[usable] = circuit.likeliest_failures(chances, budget)[usable]
         worst = worst[:count]
-    scenarios = [
-        Scenario(None if batch.sources is None else int(batch.sources[row]), batch.targets[row : row + 1])
-        for row in worst.tolist()
-    ]
-    found = circuit.gradients(scenarios, chances, partial(_largest, chances.q), budget)
+    found = circuit.gradients(_scenarios(batch, worst), chances, partial(largest_cause, chances.q), budget)
     for row, (part, removed) in zip(worst, found, strict=True):
         causes.parts[row], causes.shares[row] = part, min(removed / values[row], 1) if removed else np.nan
     return causes
@@ -89,5 +98,23 @@ def _causes_by_pass(
 
 def _cause_alone(solver: Alone, batch: Batch, threads: int, budget: Budget) -> tuple[int, float]:
     found = solver.derivatives(batch, batch.question.node_q > 0, threads, budget)
-    part, removed = _largest(part_chances(batch.question).q, found.birnbaum)
+    part, removed = largest_cause(part_chances(batch.question).q, found.birnbaum)
     return part, min(removed / found.unreliability, 1) if removed else np.nan
+
+
+def row_gradients(task: tuple[Batch, Floats, Alone], threads: int, budget: Budget) -> Floats:
+    """Return the derivatives of each row of a batch, well enough to rank causes of the given sizes."""
+    batch, sizes, solver = task
+    chances = part_chances(batch.question)
+    circuit = _pass_for_causes(batch, sizes, math.inf, threads, budget)
+    usable = (
+        np.zeros(len(sizes), dtype=bool) if circuit is None else circuit.dropped <= MOST_SHARE_ERROR * sizes
+    )
+    found = np.empty((len(sizes), len(chances.q)))
+    if circuit is not None and usable.any():
+        found[usable] = list(
+            circuit.gradients(_scenarios(batch, np.flatnonzero(usable)), chances, np.copy, budget)
+        )
+    for row in np.flatnonzero(~usable).tolist():
+        found[row] = solver.derivatives(batch.only(row), batch.question.node_q > 0, threads, budget).birnbaum
+    return found

@@ -32,10 +32,12 @@ class Demand(NamedTuple):
     at_least: int = 1
     max_length: float = math.inf  # with an allowance for rounding, so a path of exactly the limit counts
     max_hops: float = math.inf
-    protection: str = "reroute"
-    # If it has routes, a target is served while one that ends there is whole, and they all keep the limits.
-    # The working route comes before its spares. Otherwise any path within the limits serves.
+    protection: str = "reroute"  # as in `Service`, or "routes" for given ones that are not 1+1
+    # A target is served while a route that ends there is whole. The working route comes before its spares.
+    # `with_routes` leaves out those past the limits, so there may be none. With None, any path within the
+    # limits serves.
     routes: tuple[Route, ...] | None = None
+    too_long: int = 0  # how many routes were left out
 
     @property
     def is_limited(self) -> bool:
@@ -129,7 +131,9 @@ class _Finder:
         ]
         if (reached := len({route.nodes[-1] for route in routes})) < demand.at_least:
             raise InputError(f"{place} needs {demand.at_least} targets, but its routes lead to {reached}")
-        return demand._replace(routes=tuple(routes))
+        return demand._replace(
+            routes=tuple(routes), protection="1+1" if service.protection == "1+1" else "routes"
+        )
 
     def route(self, demand: Demand, names: Sequence[Hashable], place: str) -> Route:
         net = self.net
@@ -148,12 +152,4 @@ class _Finder:
                 )
                 raise InputError(f"{place} steps from {tail!r} to {head!r}, but {cause}")
         hops = tuple(tuple(self.links_between[step]) for step in pairwise(nodes))
-        if len(hops) > demand.max_hops:
-            raise InputError(f"{place} has {len(hops)} hops, but the service allows {demand.max_hops:g}")
-        if demand.max_length < math.inf:
-            lengths = routing_lengths(net)
-            if (length := math.fsum(lengths[list(hop)].max() for hop in hops)) > demand.max_length:
-                raise InputError(
-                    f"{place} is {length:g} km long, but the service allows {demand.max_length:g}"
-                )
         return Route(tuple(nodes), hops)

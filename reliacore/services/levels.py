@@ -20,8 +20,10 @@ from reliacore.analysis.causes import NEGLIGIBLE, Causes
 from reliacore.analysis.importance_result import Importance
 from reliacore.network.parts import part_label
 from reliacore.network.probabilities import HOURS_PER_YEAR
+from reliacore.services.assumptions import assumptions
 from reliacore.services.batches import Numbers
 from reliacore.services.breach import breach_probability
+from reliacore.services.demands import Demand
 from reliacore.services.engine import NO_CAUSE
 from reliacore.services.ranking import MeanStudy
 from reliacore.services.summary import levels_summary
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 _BY_ROW = (
     *("names", "unavailability", "interval", "guaranteed", "minutes_per_year", "outages_per_year"),
     *("mean_outage_hours", "weights", "sla", "meets_sla", "misses_sla", "breach_probability"),
+    *("protection", "routing", "routes", "route_links", "shared"),
 )
 _OF_ALL = (
     *("mean_unavailability", "period", "converged", "seed", "note"),
@@ -87,12 +90,45 @@ class ServiceLevels(Displayed):
     _names: Sequence[Hashable] | None = field(repr=False)  # None for all pairs, which are listed on first use
     _study: MeanStudy = field(repr=False)
     _loads: "LinkLoads | None" = field(default=None, repr=False)  # only with congestion
+    _demands: Sequence[Demand] | None = field(default=None, repr=False)  # None if any path serves each row
 
     @cached_property
     def names(self) -> NDArray[np.object_]:
         """Each row's node, or its service's name, or else the pair of its ends."""
         names = combinations(self._study.network.nodes, 2) if self._names is None else self._names
         return frozen(np.fromiter(names, dtype=object, count=len(self)))
+
+    @property
+    def protection(self) -> NDArray[np.object_]:
+        """What each row assumed: "reroute", "none", "1+1", or "routes" for the planner's own."""
+        return self._assumed["protection"]
+
+    @property
+    def routing(self) -> NDArray[np.object_]:
+        """Each row's protection with its quorum and its limits, in words: "reroute, within 700 km"."""
+        return self._assumed["routing"]
+
+    @property
+    def routes(self) -> NDArray[np.object_]:
+        """Each row's fixed routes as tuples of nodes, the working one first; None if it is rerouted.
+
+        A route that passes the row's limit on length or hops does not count, and is left out.
+        """
+        return self._assumed["routes"]
+
+    @property
+    def route_links(self) -> NDArray[np.object_]:
+        """The same routes as tuples of link indices, which tell parallel links apart."""
+        return self._assumed["route_links"]
+
+    @property
+    def shared(self) -> NDArray[np.object_]:
+        """By row, the names of the links, nodes and risk groups that all its routes need, ends aside."""
+        return self._assumed["shared"]
+
+    @cached_property
+    def _assumed(self) -> dict[str, NDArray[np.object_]]:
+        return assumptions(self._study.network, self._study.question, self._demands, len(self))
 
     @property
     def minutes_per_year(self) -> Floats:

@@ -87,6 +87,8 @@ def make_passes(
         else:
             passes.refine(goal, use)
 
+    if batch.needs_all:
+        return
     seconds = budget.time_limit and time_share * budget.remaining
     with budget.sub_budget(seconds, overall_progress=lambda done: done) as own:
         own.run_until_limit(work)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ from reliacore.services.engine import Engine
 from reliacore.services.kinds import engine_for
 from reliacore.services.levels import ServiceLevels, levels_of
 from reliacore.services.ranking import MeanStudy
+from reliacore.services.routing import with_routes
 from reliacore.services.rows import part_rates, shares_of
 from reliacore.services.service import Service, allowed_unavailability, checked_sla
 from reliacore.services.settings import ADVICE, Settings
@@ -113,7 +115,7 @@ def service_levels(
             names, weights, sla = None, np.ones(count), np.full(count, np.nan)
         else:
             listed = listed_services(services)
-            demands = demands_of(net, listed)
+            demands = with_routes(net, question, demands_of(net, listed), budget)
             names = [(each.source, each.target) if each.name is None else each.name for each in listed]
             weights = np.array([service.weight for service in listed], dtype=np.float64)
             sla = np.array([service.sla for service in listed], dtype=np.float64)
@@ -126,8 +128,11 @@ def service_levels(
             loads = study_loads(net, question, demands, weights, settings, rel_error is not None, budget)
             engine, settings = loads.engine, loads.settings
         else:
-            engine = engine_for(net, question, demands, budget)
-        return _levels(net, question, engine, names, weights, sla, period, settings, executor, budget, loads)
+            engine = engine_for(net, question, demands)
+        levels = _levels(
+            net, question, engine, names, weights, sla, period, settings, executor, budget, loads
+        )
+        return replace(levels, _demands=demands)
 
 
 def supply(

@@ -1,5 +1,6 @@
 """What is known of each row, and the rates of the parts from which its outages follow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arrays import Floats
-from reliacore._core.tolerances import TINY
-from reliacore.network.parts import part_chances
+from reliacore._core.tolerances import SMALLEST, TINY
+from reliacore.exact.solver import EXACT_TOLERANCE
+from reliacore.network.parts import PartChances, part_chances
 from reliacore.network.question import Question
 from reliacore.services.batches import Numbers
+from reliacore.services.settings import ROUGH_ERROR
 
 ROUNDING = 1e-12  # a row that passes what its SLA allows by a smaller share meets it
+_NOISE_OF_DROPS = 30  # a dropped case has fewer failed parts than this, so it moves a derivative less
 
 
 class Rates(NamedTuple):
@@ -68,6 +72,44 @@ class Rows:
     def take_in(self, rows: Numbers, found: "Rows") -> None:
         for name, array in vars(self).items():
             array[rows] = getattr(found, name)
+
+    def read_sums(
+        self,
+        kept: Floats,
+        dropped: Floats | float,
+        slope: Floats,
+        untimed: Floats,
+        chances: PartChances,
+        rates: Rates | None,
+        served: Callable[[NDArray[np.bool_], NDArray[np.bool_]], NDArray[np.bool_]],
+    ) -> Floats:
+        """Set the rows from the mass that is known to fail, and the mass that was dropped undecided.
+
+        `slope` is the derivative along the parts' frequencies, and `untimed` that along the q of the parts
+        without times. `served` decides the rows asked about in one state, as `Batch.served` does.
+        Return the size of each row, which is not 0 for one with outages that take no time.
+        """
+        # Sums cannot tell a true 0 or 1 from one that is close, but a search can.
+        always = served(chances.q == 0, kept < TINY)
+        suspects = kept + dropped > 1 - ROUNDING
+        never = suspects & ~served(chances.p > 0, suspects)
+        size = kept
+        if rates is not None:
+            self.frequency = np.maximum(slope, 0) * ~never
+            size = np.where(always, self.frequency * rates.typical_repair, kept)
+            self.counted = (dropped <= ROUGH_ERROR * size) | never | served(rates.guide == 0, always)
+            self.frequency[~self.counted | (untimed > ROUNDING * kept + _NOISE_OF_DROPS * dropped)] = np.nan
+        low, high = kept * (1 - ROUNDING), np.minimum((kept + dropped) * (1 + ROUNDING), 1)
+        # Most of what is dropped has nothing to do with a row, so its value lies near the lower bound.
+        value = np.where(dropped < kept, np.minimum(kept * (1 + dropped), 1), (low + high) / 2)
+        exact = dropped <= EXACT_TOLERANCE * kept
+        low[exact] = high[exact] = value[exact]
+        low[kept < TINY], high[high < TINY] = 0, TINY
+        value = np.maximum(value, SMALLEST)
+        for array in (value, low, high):
+            array[always], array[never] = 0, 1
+        self.value, self.low, self.high = value, low, high
+        return size
 
     def wider_than(self, rel_error: float) -> NDArray[np.bool_]:
         """Bounds count whole, and a sample's interval by its half."""

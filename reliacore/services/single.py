@@ -24,6 +24,7 @@ from reliacore.services.settings import ROUGH_ERROR, Settings, spread
 _BOUNDS_WORK = 1.0  # in about seconds on one core
 _LEAST_SECONDS = 0.5  # for a row, however many wait, since less would finish none
 _VERDICT_ROUNDS = 3
+_FEW_PARTS = 40  # with no more links and risk groups, an exact answer is always cheap
 _FREQUENCY_ERROR = 0.1  # a frequency that is known less well is left out
 _FINEST_SAMPLE = 1e-3  # the least relative error that a verdict may ask of one row
 
@@ -85,8 +86,9 @@ class Alone(NamedTuple):
         question = row.row_question(0)
         varying = varying_nodes | (question.terminal != 0)
         # "estimate" records the blocks that are cheap, and tries no other.
+        method = "auto" if len(question.tails) + len(question.groups.q) <= _FEW_PARTS else "estimate"
         with self.budget_of(budget) as own:
-            return sensitivity(question, varying, "estimate", self.seed_of(row), threads, own, rates)
+            return sensitivity(question, varying, method, self.seed_of(row), threads, own, rates)
 
 
 def alone(count: int, seed: int, threads: int) -> Alone:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
-from reliacore._core.tolerances import SMALLEST, TINY
 from reliacore.exact.solver import EXACT_TOLERANCE
 from reliacore.network.parts import PartChances, part_chances
 from reliacore.services.batches import Batch
@@ -21,7 +20,6 @@ from reliacore.services.single import solve_alone
 
 _PASS_SHARE = 0.5  # of the time left; the rest is for the rows that the passes leave open
 _UNSEEN = 1e-3  # a row of which a pass kept next to nothing is guessed to be this share of what it dropped
-_NOISE_OF_DROPS = 30  # a dropped case has fewer failed parts than this, so it moves a derivative less
 _FEW_ROWS = 50  # if no more are within ROUGH_ERROR but short of `rel_error`, they are worked on alone
 
 
@@ -85,30 +83,8 @@ def pass_over(
 def _read_rows(
     circuit: RowCircuit, chances: PartChances, rates: Rates | None, rows: Rows, budget: Budget
 ) -> Floats:
-    """Return the size of each row as a pass sees it. One with outages that take no time is not 0."""
-    batch, dropped = circuit.batch, circuit.dropped
     kept, slope = circuit.rows(chances, None if rates is None else rates.frequency, budget)
-    # Sums cannot tell a true 0 or 1 from one that is close, but a search can.
-    always = batch.served(chances.q == 0, kept < TINY)
-    suspects = kept + dropped > 1 - ROUNDING
-    never = suspects & ~batch.served(chances.p > 0, suspects)
-    size = kept
-    if rates is not None:
-        rows.frequency = np.maximum(slope, 0) * ~never
-        size = np.where(always, rows.frequency * rates.typical_repair, kept)
-        rows.counted = (dropped <= ROUGH_ERROR * size) | never | batch.served(rates.guide == 0, always)
-        rows.frequency[~rows.counted] = np.nan
-        if rates.untimed.any():
-            _, effect = circuit.rows(chances, np.where(rates.untimed, chances.q, 0), budget)
-            rows.frequency[effect > ROUNDING * kept + _NOISE_OF_DROPS * dropped] = np.nan
-    low, high = kept * (1 - ROUNDING), np.minimum((kept + dropped) * (1 + ROUNDING), 1)
-    # Most of what is dropped has nothing to do with a row, so its value lies near the lower bound.
-    value = np.where(dropped < kept, np.minimum(kept * (1 + dropped), 1), (low + high) / 2)
-    exact = dropped <= EXACT_TOLERANCE * kept
-    low[exact] = high[exact] = value[exact]
-    low[kept < TINY], high[high < TINY] = 0, TINY
-    value = np.maximum(value, SMALLEST)
-    for array in (value, low, high):
-        array[always], array[never] = 0, 1
-    rows.value, rows.low, rows.high = value, low, high
-    return size
+    untimed = np.zeros(len(kept))
+    if rates is not None and rates.untimed.any():
+        untimed = circuit.rows(chances, np.where(rates.untimed, chances.q, 0), budget)[1]
+    return rows.read_sums(kept, circuit.dropped, slope, untimed, chances, rates, circuit.batch.served)

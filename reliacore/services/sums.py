@@ -1,6 +1,7 @@
 """The derivatives of a weighted sum of rows that any path serves."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial, reduce
 from itertools import chain
@@ -45,7 +46,7 @@ def weighted_sum(
         return reduce(RowSum.plus, chain(filter(None, passed), singles), RowSum(np.zeros((4, len(varying)))))
 
 
-def _guide(chances: PartChances, varying: NDArray[np.bool_]) -> PartChances:
+def guide_for(chances: PartChances, varying: NDArray[np.bool_]) -> PartChances:
     """A pass must keep the cases in which a certain part is otherwise, to tell what that would do."""
     least = np.min(chances.q, where=chances.q > 0, initial=_USUAL_Q)
     return PartChances(
@@ -64,24 +65,46 @@ def _sum_by_pass(
     """Return None if the finest pass in reach drops more than is `needed`."""
     batch, weights = task
     chances = part_chances(batch.question)
-    guide = _guide(chances, varying)
+    guide = guide_for(chances, varying)
     goal = Goal(np.array([wanted]), np.array([needed]), len(weights) * batch.seconds_alone(True))
     circuit = finest_pass(batch, guide, goal, threads, budget)
     if circuit is None or circuit.dropped > needed:
         return None
     birnbaum = _gradient(circuit, chances, weights, budget)
     value, dropped = _weighted(circuit, chances, weights, budget), circuit.dropped * weights.sum()
+
+    def without(part: int) -> float:
+        return _weighted(circuit, without_part(chances, part), weights, budget)
+
+    return bounded_sum(birnbaum, value, dropped, chances, guide, weights.sum(), without)
+
+
+def without_part(chances: PartChances, part: int) -> PartChances:
+    """Return the chances if one part never failed."""
+    p, q = chances.p.copy(), chances.q.copy()
+    p[part], q[part] = 1, 0
+    return PartChances(p, q)
+
+
+def bounded_sum(
+    birnbaum: Floats,
+    value: float,
+    dropped: float,
+    chances: PartChances,
+    guide: PartChances,
+    total_weight: float,
+    without: Callable[[int], float],
+) -> RowSum:
+    """For a sum that dropped cases by a `guide`. `without` gives it afresh for a part that never fails."""
     if_perfect = value - chances.q * birnbaum
-    for part in np.flatnonzero(chances.q * birnbaum > MOST_SUBTRACTED * value):
-        p, q = chances.p.copy(), chances.q.copy()
-        p[part], q[part] = 1, 0
-        if_perfect[part] = _weighted(circuit, PartChances(p, q), weights, budget)
+    for part in np.flatnonzero(chances.q * birnbaum > MOST_SUBTRACTED * value).tolist():
+        if_perfect[part] = without(part)
     if dropped:
         if_perfect[if_perfect < dropped] = np.nan
     # Dropped cases in which a part is down could add to its derivative, and the others take from it.
     more = np.divide(dropped, guide.q, out=np.zeros_like(birnbaum), where=guide.q > 0)
-    low, high = np.maximum(birnbaum - dropped / guide.p, 0), np.minimum(birnbaum + more, weights.sum())
-    return RowSum(np.array([birnbaum, low, np.maximum(high, birnbaum), if_perfect]), not dropped, True)
+    low, high = np.maximum(birnbaum - dropped / guide.p, 0), np.minimum(birnbaum + more, total_weight)
+    return RowSum(np.array([birnbaum, low, np.maximum(high, birnbaum), if_perfect]), not dropped)
 
 
 def _weighted(circuit: RowCircuit, chances: PartChances, weights: Floats, budget: Budget) -> float:
@@ -107,4 +130,5 @@ def _sum_alone(
     batch, weight = task
     found = solver.derivatives(batch, varying[part_slices(batch.question).nodes], threads, budget)
     by_part = weight * np.array([found.birnbaum, *found.interval, found.if_perfect])
-    return RowSum(by_part, False, found.guaranteed, found.converged)
+    exact = found.unreliability_interval is None and np.array_equal(*found.interval)
+    return RowSum(by_part, exact, exact or found.guaranteed, found.converged)

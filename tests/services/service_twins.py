@@ -4,8 +4,10 @@ import random
 from functools import reduce
 
 import numpy as np
+import pytest
 
 import reliacore as rc
+from reliacore.network.parts import part_label
 
 
 class EveryState:
@@ -34,6 +36,12 @@ class EveryState:
                     reached[head] = reached[head] | reached[tail] & self.links_up[link] & self.nodes_up[head]
         return ~reduce(np.logical_or, (reached[target] for target in targets))
 
+    def whole(self, nodes, hops):
+        """The states in which these nodes work, and a link of each hop."""
+        ups = [self.nodes_up[node] for node in nodes]
+        ups += [reduce(np.logical_or, (self.links_up[link] for link in hop)) for hop in hops]
+        return reduce(np.logical_and, ups)
+
     def chance(self, states, without=None):
         for part in reversed(range(len(self.q))):
             if part != without:
@@ -53,7 +61,54 @@ def part_frequencies(net):
     return 1 / np.concatenate(cycles)
 
 
-def small_network(seed, *, timed=True, nodes=5, links=7):
+def close(expected, rel=1e-12, abs=0):
+    return pytest.approx(expected, rel=rel, abs=abs)
+
+
+def whole(importance, field):
+    return np.concatenate(
+        [getattr(kind, field) for kind in (importance, importance.nodes, importance.risk_groups)], -1
+    )
+
+
+def check_levels(levels, twin, downs, timed, noise=1e-26):
+    """Compare every field with the states in which each row is down."""
+    net = twin.net
+    values, birnbaums = np.array([*map(twin.chance, downs)]), np.array([*map(twin.birnbaum, downs)])
+    assert levels.unavailability == close(values)
+    assert levels.converged
+    assert levels.guaranteed.all()
+    assert np.array_equal(*levels.interval)
+    if timed:
+        assert levels.outages_per_year == close(8760 * birnbaums @ part_frequencies(net), rel=1e-9)
+    else:
+        assert np.isnan(levels.outages_per_year).all()
+
+    shares = levels.weights / (levels.weights.sum() or 1)
+    mean, found = shares @ values, levels.importance()
+    assert (levels.mean_unavailability, found.unreliability, found.kind) == (
+        close(mean),
+        close(mean),
+        "exact",
+    )
+    assert whole(found, "birnbaum") == close(shares @ birnbaums, rel=1e-9, abs=noise)
+    matters = twin.q * (shares @ birnbaums) > 1e6 * noise
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worth = mean / (shares @ [*map(twin.if_perfect, downs)])
+    assert whole(found, "rrw")[matters] == close(worth[matters], rel=1e-9)
+
+    labels = [part_label(net, part) for part in range(len(twin.q))]
+    for row, (cause, share) in enumerate(zip(levels.main_cause, levels.main_cause_share, strict=True)):
+        removed = twin.q * birnbaums[row]
+        if removed.max() > 0:
+            assert removed[labels.index(cause)] == close(removed.max(), rel=1e-9)
+            assert share == close(removed.max() / values[row], rel=1e-9, abs=noise)
+        else:
+            assert cause is None
+    assert whole(levels.importance(0), "birnbaum") == close(birnbaums[0], rel=1e-9, abs=noise)
+
+
+def small_network(seed, *, timed=True, nodes=5, links=7, lengths=False):
     """It mixes directions, failing nodes, groups, parallel links, self-loops, islands and certain parts."""
     rng = random.Random(seed)
     names = [f"n{number}" for number in range(rng.randint(min(rng.randint(1, 20), nodes - 1), nodes))]
@@ -79,4 +134,22 @@ def small_network(seed, *, timed=True, nodes=5, links=7):
         for _ in range(rng.choice([0, 1, 2]))
     ]
     direction = rng.choice([{}, {}, {"directed": True}, {"one_way": rng.sample(range(len(pairs)), 2)}])
-    return rc.Network(pairs, nodes=rng.sample(names, len(names)), risk_groups=groups, **options, **direction)
+    order = rng.sample(names, len(names))
+    if lengths:
+        options["lengths"] = [rng.choice([0, 0.1, 0.2, 0.3, 0.3, 0.5, 1.1]) for _ in pairs]
+    return rc.Network(pairs, nodes=order, risk_groups=groups, **options, **direction)
+
+
+def simple_paths(net, source, target):
+    """Yield the nodes and the links of each."""
+
+    def extend(nodes, links):
+        if nodes[-1] == target:
+            yield nodes, links
+            return
+        for link, ends in enumerate(net.links):
+            for tail, head in [ends] if net.directed or link in net.one_way else [ends, ends[::-1]]:
+                if tail == nodes[-1] and head not in nodes:
+                    yield from extend((*nodes, head), (*links, link))
+
+    return extend((source,), ())

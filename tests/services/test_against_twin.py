@@ -13,11 +13,13 @@ from reliacore.services import causes, passes
 from reliacore.services.batches import Batch, all_pairs, every_node
 from reliacore.services.circuit import RowCircuit
 from tests.networks import complete, grid
-from tests.services.service_twins import EveryState, part_frequencies, small_network
-
-
-def close(expected, rel=1e-12, abs=0):
-    return pytest.approx(expected, rel=rel, abs=abs)
+from tests.services.service_twins import (
+    EveryState,
+    check_levels,
+    close,
+    small_network,
+    whole,
+)
 
 
 def ask(net, seed, **options):
@@ -34,50 +36,13 @@ def ask(net, seed, **options):
     return rc.service_levels(net, services, **options), [([start], others) for start, others in ends]
 
 
-def whole(importance, field):
-    return np.concatenate(
-        [getattr(kind, field) for kind in (importance, importance.nodes, importance.risk_groups)], -1
-    )
-
-
 @pytest.mark.parametrize("seed", range(72))
 def test_rows_frequencies_importance_and_causes(seed):
     timed = seed % 2 == 0
     net = small_network(seed, timed=timed)
     (levels, ends), twin = ask(net, seed), EveryState(net)
     downs = [twin.down(*row) for row in ends]
-    values, birnbaums = np.array([*map(twin.chance, downs)]), np.array([*map(twin.birnbaum, downs)])
-    assert levels.unavailability == close(values)
-    assert levels.converged
-    assert levels.guaranteed.all()
-    assert np.array_equal(*levels.interval)
-    if timed:
-        assert levels.outages_per_year == close(8760 * birnbaums @ part_frequencies(net), rel=1e-9)
-    else:
-        assert np.isnan(levels.outages_per_year).all()
-
-    shares = levels.weights / (levels.weights.sum() or 1)
-    mean, found = shares @ values, levels.importance()
-    assert (levels.mean_unavailability, found.unreliability, found.kind) == (
-        close(mean),
-        close(mean),
-        "exact",
-    )
-    assert whole(found, "birnbaum") == close(shares @ birnbaums, rel=1e-9, abs=1e-26)
-    matters = twin.q * (shares @ birnbaums) > 1e-20
-    with np.errstate(divide="ignore", invalid="ignore"):
-        worth = mean / (shares @ [*map(twin.if_perfect, downs)])
-    assert whole(found, "rrw")[matters] == close(worth[matters], rel=1e-9)
-
-    labels = [part_label(net, part) for part in range(len(twin.q))]
-    for row, (cause, share) in enumerate(zip(levels.main_cause, levels.main_cause_share, strict=True)):
-        removed = twin.q * birnbaums[row]
-        if removed.max() > 0:
-            assert removed[labels.index(cause)] == close(removed.max(), rel=1e-9)
-            assert share == close(removed.max() / values[row], rel=1e-9)
-        else:
-            assert cause is None
-    assert whole(levels.importance(0), "birnbaum") == close(birnbaums[0], rel=1e-9, abs=1e-26)
+    check_levels(levels, twin, downs, timed)
 
 
 def recorded(batch, threshold, shape="any", seed=0):

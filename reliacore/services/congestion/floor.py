@@ -40,7 +40,7 @@ class _Passes(Connectivity):
         return rows
 
 
-def floor_engine(net: Network, question: Question, demands: Sequence[Demand], budget: Budget) -> Engine:
+def floor_engine(net: Network, question: Question, demands: Sequence[Demand]) -> Engine:
     """A row is cut if it has too few whole routes or, without routes, reaches no target."""
     fixed = np.array([demand.routes is not None for demand in demands], dtype=bool)
     engines: list[tuple[Engine, Any]] = []
@@ -49,5 +49,5 @@ def floor_engine(net: Network, question: Question, demands: Sequence[Demand], bu
         engines.append((_Passes(of_services(question, ends)), np.flatnonzero(~fixed)))
     if fixed.any():
         routed = [each for each in demands if each.routes is not None]
-        engines.append((engine_for(net, question, routed, budget), np.flatnonzero(fixed)))
+        engines.append((engine_for(net, question, routed), np.flatnonzero(fixed)))
     return Mixed(engines)
