@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -19,6 +20,7 @@ from reliacore.io.formats.utility import OPTIONS
 from reliacore.io.networks import load_network
 from reliacore.io.text.display import quoted_list
 from reliacore.network.model import Network, one_way_flags
+from reliacore.network.names import nodes_in
 from reliacore.network.question import lower
 
 _MOST_NAMED = 5
@@ -32,7 +34,11 @@ _MODEL_HELP = {
 
 network_options = together(
     click.argument("file", nargs=-1, required=True),
-    list_option("--terminals", metavar="NODE...", help="The nodes that must stay connected. Default: all."),
+    list_option(
+        "--terminals",
+        metavar="NODE...",
+        help="The nodes that must stay connected, by name or by a pattern such as 'tor*'. Default: all.",
+    ),
     list_option(
         "--sources", metavar="NODE...", help="Each terminal must be reached from one of these nodes."
     ),
@@ -164,18 +170,13 @@ def disconnection(asked: NetworkInput, result: Result) -> str | None:
 
 
 def typed_nodes(network: Network, texts: Sequence[str]) -> list[Hashable] | None:
-    """Return the nodes that were typed, which may be numbers in the file. ``A,B`` is short for ``A B``."""
+    """Return the nodes that were typed, which may be numbers in the file. ``A,B`` and ``A*`` name several."""
     if not texts:
         return None
     by_text = {normalize("NFC", str(node)): node for node in network.nodes}
-    nodes: list[Hashable] = []
-    for text in texts:
-        plain = normalize("NFC", text)
-        names = [name.strip() for name in plain.split(",")]
-        if text in network._index:
-            nodes.append(text)
-        elif plain not in by_text and all(name in by_text for name in names):
-            nodes += [by_text[name] for name in names]
-        else:
-            nodes.append(by_text.get(plain, text))
-    return nodes
+    spell = partial(normalize, "NFC")
+    return [
+        node
+        for text in texts
+        for node in ([text] if text in network._index else nodes_in(text, by_text, spell))
+    ]

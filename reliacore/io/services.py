@@ -14,6 +14,7 @@ from reliacore.io.assembly import roles
 from reliacore.io.assembly.choices import Choices
 from reliacore.io.assembly.link_columns import STATUSES
 from reliacore.io.assembly.opening import open_file, open_topology
+from reliacore.io.assembly.service_routing import routing_keywords
 from reliacore.io.assembly.sheets import sheet_named
 from reliacore.io.assembly.topology import Topology, from_graph, take_first
 from reliacore.io.errors import MissingHeaderError, NoServicesError
@@ -34,14 +35,6 @@ _GIGABITS = {
 _PER_SECOND = re.compile(r"(?i)(?<=b)/s$|(?<=bit)s?(?:/s|ps)$")
 _STATUSES = {**STATUSES, **dict.fromkeys(("ceased", "cancelled", "canceled", "terminated", "expired"), 0)}
 _NO_SLA = ("besteffort", "nosla", "no")
-_ANY_PATH = ("reroute", "rerouted", "rerouting", "restoration", "restorable", "mesh", "dynamic", "any")
-# The names of columns that restrict a service's paths, the cells that do not, and what the others are.
-_ROUTING = (
-    (r"protect|resilien|divers|redundan", _ANY_PATH, "a kind of protection"),
-    (r"^(?:working|primary|backup|secondary)?(?:route|path)s?[0-9]?$", (), "a fixed route"),
-    (r"latency|delay|hops|hoplimit|max.*(?:length|distance|km)", ("unlimited", "inf"), "a limit on the path"),
-    (r"quorum|atleast", ("1",), "a quorum"),
-)
 _LEAST_SLA = 0.5  # a lower one is a slip, such as 5 for five nines
 
 
@@ -55,8 +48,9 @@ def read_services(
 ) -> list[Service]:
     """Read services from a table, or from the demands of an SNDlib or ``topohub`` network.
 
-    A table needs the two ends of each service, and may have its name, its SLA and a weight such as its
-    bandwidth. A column that would change the answer and cannot be used is refused by name.
+    A table needs the two ends of each service, and may have its name, its SLA, a weight such as its
+    bandwidth, its protection, its routes, a limit on latency, length or hops, and a quorum.
+    A column that would change the answer and cannot be used is refused by name.
 
     Parameters
     ----------
@@ -66,7 +60,8 @@ def read_services(
         The sheet of a workbook; by default one such as "Services" or "Demands".
     columns : mapping of str to str, optional
         Names of columns by role, where they are not usual ones. The roles are "service", "service_from",
-        "service_to", "sla", "weight" and "service_status".
+        "service_to", "sla", "weight", "service_status", "protection", "route", "spare_route", "max_length",
+        "max_latency", "max_round_trip", "max_hops" and "at_least".
     ignore : str or iterable of str, optional
         Columns to pass over.
     encoding : str, optional
@@ -102,8 +97,9 @@ def read_services(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "services.csv")
     ...     _ = path.write_text("Service ID,A End,Z End,SLA\\nS1,Kiel,Bonn,99.99%\\n")
-    ...     read_services(path)
-    [Service(source='Kiel', target='Bonn', name='S1', weight=1.0, sla=0.9999)]
+    ...     (service,) = read_services(path)
+    >>> service.name, service.source, service.target, service.sla
+    ('S1', 'Kiel', 'Bonn', 0.9999)
     """
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must map roles to names, as in {{'sla': 'Target'}}, not {columns!r}")
@@ -120,10 +116,12 @@ def load_services(
     *,
     holds_network: bool = False,
     labels: Mapping[str, Hashable] | None = None,
+    defaults: Mapping[str, Any] | None = None,
 ) -> tuple[list[Service], dict[str, Any]]:
     """Also return how the file was read. If it `holds_network`, a plain table is its links and no services.
 
-    `labels` gives the names of the nodes that a table calls by their ids.
+    `labels` gives the names of the nodes that a table calls by their ids, and `defaults` the keywords of
+    `Service` for the routing that a row leaves empty.
     """
     notes: list[str] = []
     file = open_file(
@@ -136,7 +134,7 @@ def load_services(
         if labels is None and len(file.sheets) > 1 and sheet_named(file, roles.NODE_SHEETS):
             labels = node_labels([path], Choices(encoding=choices.encoding))
     table.notes[:0] = notes
-    services = _services(table, labels or {})
+    services = _services(table, labels or {}, defaults or {})
     unused = {} if table.in_graph else {"unused_columns": table.unused_columns()}
     return services, {
         **table.reading(),
@@ -189,7 +187,7 @@ def _find(file: TableFile, choices: Choices, holds_network: bool) -> Table:
         raise
 
 
-def _services(table: Table, labels: Mapping[str, Hashable]) -> list[Service]:
+def _services(table: Table, labels: Mapping[str, Hashable], defaults: Mapping[str, Any]) -> list[Service]:
     if not len(table):
         raise table.header_error("the table lists no services")
     take_first(table, "service")
@@ -201,12 +199,15 @@ def _services(table: Table, labels: Mapping[str, Hashable]) -> list[Service]:
             r"sla(?![a-z]*(?:ve|ck|nd))|availab|uptime|downtime|nines|target", "the SLA", "sla"
         )
     table = _live_rows(table)
-    _refuse_routing(table)
+    routing = routing_keywords(table, labels, defaults)
     names = table.values("service") if "service" in table else [""] * len(table)
     ends = ([labels.get(end, end) for end in table.names(role)] for role in roles.SERVICE_ENDS)
     rows = zip(*ends, names, _weights(table).tolist(), _slas(table), strict=True)
     return [
-        with_place(Service(source, target, name=name or None, weight=weight, sla=sla), table.place(row))
+        with_place(
+            Service(source, target, name=name or None, weight=weight, sla=sla, **routing[row]),
+            table.place(row),
+        )
         for row, (source, target, name, weight, sla) in enumerate(rows)
     ]
 
@@ -223,25 +224,6 @@ def _live_rows(table: Table) -> Table:
             )
         )
     return table.take(np.flatnonzero(~out))
-
-
-def _refuse_routing(table: Table) -> None:
-    """Every service here takes any surviving path. One that may not would get too good an answer."""
-    for column in table.free_columns():
-        for pattern, harmless, what in _ROUTING:
-            if re.search(pattern, table.plain_name(column)):
-                _refuse_cells(table, column, harmless, what)
-
-
-def _refuse_cells(table: Table, column: int, harmless: Sequence[str], what: str) -> None:
-    cells = table.texts(column) if harmless is _ANY_PATH else table.values(column)  # "none" is no gap there
-    for row, cell in enumerate(cells):
-        if cell and table.word(cell) not in harmless:
-            raise table.error(
-                row,
-                f"{quoted(cell)} in {table.title(column)} is {what}, but services are worked out over any "
-                f"surviving path, which may be far too good. To accept that, give {table.ignoring(column)}",
-            )
 
 
 def _weights(table: Table) -> Floats:

@@ -1,7 +1,8 @@
 """Finds nodes by name."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from fnmatch import fnmatchcase
 from typing import Any
 
 from reliacore._core.errors import InputError, suggestion
@@ -10,6 +11,7 @@ NodeIndex = Mapping[Hashable, int]
 
 REPEAT_MARK = "#"  # where a file repeats a label, its nodes are named label#id
 _WHOLE_NUMBER = re.compile(r"(-?(?:0|[1-9][0-9]*))(?:\.0+|,00?)")
+_WILDCARD = re.compile(r"[*?[]")
 _WITH_EXPONENT = re.compile(r"-?[0-9]\.[0-9]+[eE]\+[01]?[0-9]")
 
 
@@ -30,6 +32,11 @@ def node_number(index: NodeIndex, name: Any, role: str) -> int:
     repeats = [node for node in index if isinstance(node, str) and node.startswith(f"{name}{REPEAT_MARK}")]
     if repeats:
         raise InputError(f"{role} {name!r} names several nodes; choose from {', '.join(map(repr, repeats))}")
+    if isinstance(name, str) and "*" in name:
+        raise InputError(
+            f"{role} {name!r} is not a node of the network. "
+            "Patterns are for commands and tables, and must match a name"
+        )
     raise InputError(f"{role} {name!r} is not a node of the network{suggestion(name, index)}")
 
 
@@ -40,6 +47,28 @@ def node_numbers(index: NodeIndex, names: Any, role: str) -> list[int]:
     elif isinstance(names, tuple) and _is_node(index, names) and not all(name in index for name in names):
         names = [names]  # a node such as (0, 1) in a grid
     return [node_number(index, _spelt(index, name), role) for name in names]
+
+
+def nodes_in(text: str, by_text: Mapping[str, Hashable], spell: Callable[[str], str] = str) -> list[Hashable]:
+    """Return the nodes that a person wrote: a name, a pattern such as ``tor*``, or a list of those.
+
+    `by_text` has each node under its text, as `spell` writes that. What is no node stays as it was written.
+    """
+
+    def matches(name: str) -> list[Hashable]:
+        if spell(name) in by_text:
+            return [by_text[spell(name)]]
+        if not _WILDCARD.search(name):
+            return []
+        return [node for key, node in by_text.items() if fnmatchcase(key, spell(name))]
+
+    if whole := matches(text):
+        return whole
+    for mark in ";|,":
+        names = [name.strip() for name in text.split(mark) if name.strip()]
+        if mark in text and any(found := [matches(name) for name in names]):
+            return [node for name, own in zip(names, found, strict=True) for node in own or [name]]
+    return [text]
 
 
 def in_node_order(index: NodeIndex, by_name: Mapping[Any, Any], defaults: list[Any], name: str) -> list[Any]:

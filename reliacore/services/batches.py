@@ -103,7 +103,7 @@ def _flags(question: Question, nodes: ArrayLike) -> Flags:
     return flags
 
 
-def _reversed(question: Question) -> Question:
+def reversed_links(question: Question) -> Question:
     return question._replace(tails=question.heads, heads=question.tails)
 
 
@@ -131,7 +131,7 @@ def all_pairs(question: Question) -> list[Batch]:
 
 def _pairs(question: Question, rows: Numbers, starts: Numbers, ends: Numbers) -> Batch:
     if len(np.unique(ends)) < len(np.unique(starts)):  # each source costs a sweep
-        question, starts, ends = _reversed(question), ends, starts
+        question, starts, ends = reversed_links(question), ends, starts
     if (starts == starts[0]).all():
         return _common_sources(question, rows, ends, starts[0])
     order = np.argsort(starts, kind="stable")
@@ -150,7 +150,7 @@ def of_services(question: Question, ends: Sequence[tuple[int, frozenset[int]]]) 
     batches = [_pairs(question, *np.array(pairs).T)] if pairs else []
     for others, members in by_set.items():  # seen backwards, the set feeds the start
         rows, starts = np.array(members).T
-        batches.append(_common_sources(_reversed(question), rows, starts, sorted(others)))
+        batches.append(_common_sources(reversed_links(question), rows, starts, sorted(others)))
     return batches
 
 

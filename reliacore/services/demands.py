@@ -1,19 +1,18 @@
 """Services with their nodes and links as numbers."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
-from unicodedata import normalize
+from typing import NamedTuple
 
 import numpy as np
 
 from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError
 from reliacore.network.model import Network, is_one_way
-from reliacore.network.names import node_number, node_numbers, whole_form
+from reliacore.network.names import node_number, node_numbers
 from reliacore.services.service import Service
 
 
@@ -71,19 +70,9 @@ def demands_of(net: Network, services: Sequence[Service]) -> list[Demand]:
     return [finder.demand(service, service_place(service, number)) for number, service in enumerate(services)]
 
 
-def _spelling(node: Hashable) -> str:
-    return whole_form(normalize("NFC", str(node)))
-
-
 class _Finder:
     def __init__(self, net: Network) -> None:
         self.net = net
-
-    @cached_property
-    def spellings(self) -> dict[str, Hashable]:
-        """A file gives every node as text, where the network may have the number 2, or the name "2.0"."""
-        counts = Counter(map(_spelling, self.net.nodes))
-        return {_spelling(node): node for node in self.net.nodes if counts[_spelling(node)] == 1}
 
     @cached_property
     def links_between(self) -> dict[tuple[int, int], list[int]]:
@@ -96,17 +85,10 @@ class _Finder:
                 found[head, tail].append(link)
         return dict(found)
 
-    def spelt(self, service: Service, name: Any) -> Any:
-        if not service._place or name in self.net._index:
-            return name
-        if isinstance(name, tuple):
-            return tuple(self.spelt(service, each) for each in name)
-        return self.spellings.get(_spelling(name), name)
-
     def demand(self, service: Service, place: str) -> Demand:
         index = self.net._index
-        source = node_number(index, self.spelt(service, service.source), f"{place}: the end")
-        targets = sorted(set(node_numbers(index, self.spelt(service, service.target), f"{place}: the end")))
+        source = node_number(index, service.source, f"{place}: the end")
+        targets = sorted(set(node_numbers(index, service.target, f"{place}: the end")))
         if not targets:
             raise InputError(f"{place} has an empty list of targets")
         if service.at_least > len(targets):
@@ -126,7 +108,7 @@ class _Finder:
         if service.routes is None:
             return demand
         routes = [
-            self.route(demand, self.spelt(service, names), f"{place}: route {number}")
+            self.route(demand, names, f"{place}: route {number}")
             for number, names in enumerate(service.routes, 1)
         ]
         if (reached := len({route.nodes[-1] for route in routes})) < demand.at_least:

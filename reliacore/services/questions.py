@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from reliacore._core.arguments import positive_number, seed_or_random, thread_count
+from reliacore._core.arguments import positive_number, seed_or_random, thread_count, whole_number
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
@@ -16,9 +16,9 @@ from reliacore._core.progress import ProgressOption
 from reliacore.network.model import Network
 from reliacore.network.parts import part_times
 from reliacore.network.question import Nodes, Question, lower
-from reliacore.services.batches import every_node
+from reliacore.services.batches import every_node, reversed_links
 from reliacore.services.connectivity import Connectivity
-from reliacore.services.demands import demands_of
+from reliacore.services.demands import Demand, demands_of
 from reliacore.services.engine import Engine
 from reliacore.services.kinds import engine_for
 from reliacore.services.levels import ServiceLevels, levels_of
@@ -27,6 +27,7 @@ from reliacore.services.routing import with_routes
 from reliacore.services.rows import part_rates, shares_of
 from reliacore.services.service import Service, allowed_unavailability, checked_sla
 from reliacore.services.settings import ADVICE, Settings
+from reliacore.services.written import with_nodes
 
 if TYPE_CHECKING:
     from reliacore.services.congestion.loads import LoadStudy
@@ -114,7 +115,7 @@ def service_levels(
             demands = None
             names, weights, sla = None, np.ones(count), np.full(count, np.nan)
         else:
-            listed = listed_services(services)
+            listed = listed_services(net, services)
             demands = with_routes(net, question, demands_of(net, listed), budget)
             names = [(each.source, each.target) if each.name is None else each.name for each in listed]
             weights = np.array([service.weight for service in listed], dtype=np.float64)
@@ -139,6 +140,7 @@ def supply(
     net: Network,
     sources: Nodes = None,
     *,
+    at_least: int = 1,
     sla: float | None = None,
     rel_error: float = 1e-6,
     period: float = 730,
@@ -159,6 +161,8 @@ def supply(
         The network. Outages need ``mtbf`` and ``mttr``, in hours.
     sources : iterable of nodes, optional
         By default ``net.sources``.
+    at_least : int, optional
+        How many of the sources must reach a node at once, such as two of three pumps.
     sla : float, optional
         An availability to hold every node to, such as 0.9999. Nodes with no weight are left out.
     rel_error, period, time_limit, memory_limit, seed, threads, executor, progress : optional
@@ -201,10 +205,18 @@ def supply(
         question = lower(net, None, sources)
         _, weights = net._assets.weights(question.node_count, np.flatnonzero(question.terminal == 0))
         promised = np.where(weights > 0, np.nan if sla is None else checked_sla(sla), np.nan)
-        engine = Connectivity([every_node(question)])
-        return _levels(
+        engine: Engine = Connectivity([every_node(question)])
+        demands = None
+        if (needed := whole_number("at_least", at_least)) > 1:
+            feeds = tuple(np.flatnonzero(question.terminal == 0).tolist())
+            if needed > len(feeds):
+                raise InputError(f"at_least is {needed}, but the sources are only {len(feeds)}")
+            demands = [Demand(node, feeds, needed) for node in range(question.node_count)]
+            engine = engine_for(net, reversed_links(question), demands)  # each node must reach them backwards
+        levels = _levels(
             net, question, engine, net.nodes, weights, promised, period, settings, executor, budget
         )
+        return replace(levels, _demands=demands)
 
 
 def _settings(
@@ -221,9 +233,10 @@ def _settings(
     return Settings(rel_error, time_limit, memory_limit, seed_or_random(seed), thread_count(threads))
 
 
-def listed_services(services: Any) -> list[Service]:
+def listed_services(net: Network, services: Any) -> list[Service]:
+    """Return a service for each row, with the network's own nodes where a file wrote them as text."""
     if isinstance(services, Service):
-        return [services]
+        services = [services]
     if (
         isinstance(services, str | bytes)
         or not isinstance(services, Iterable)
@@ -239,7 +252,7 @@ def listed_services(services: Any) -> list[Service]:
         if not (isinstance(ends, Service) or (isinstance(ends, tuple | list) and len(ends) == 2)):
             raise InputError(f"service {number} must be a Service or a pair of nodes, not {service!r}")
         listed.append(ends if isinstance(ends, Service) else Service(*ends))
-    return listed
+    return with_nodes(net, listed)
 
 
 def _levels(

@@ -10,6 +10,7 @@ from reliacore._core.arguments import choice, float_or_nan, whole_number
 from reliacore._core.errors import InputError
 
 PROTECTIONS = ("reroute", "none", "1+1")
+KILOMETRES_PER_MILLISECOND = 200  # light takes 5 µs for a km of fibre
 
 
 @dataclass(frozen=True)

@@ -70,10 +70,15 @@ def test_weights_in_mixed_units(read, header, cells, weights):
         ("Max downtime", "53", "may hold the SLA"),
         ("Bandwidth", "-1", "line 2: .* must be 0 or more"),
         ("Bandwidth", "", "line 2: column 'Bandwidth' is empty"),
-        ("Protection", "1+1", "line 2: '1\\+1' in column 'Protection' is a kind of protection"),
-        ("Protection", "None", "is a kind of protection"),
-        ("Max latency (ms)", "8", "is a limit on the path"),
-        ("Route", "a-c-b", "is a fixed route"),
+        ("Protection", "Gold", "line 2: 'Gold' in column 'Protection' is no known kind of protection"),
+        ("Protection class", "1+1", "may hold a kind of protection"),
+        ("Via", "c", "may hold a fixed route"),
+        ("Hops", "3", "may hold a limit on hops"),
+        ("Measured delay", "3", "may hold a limit on latency"),
+        ("Max latency (ms)", "fast", "line 2: 'fast' in column"),
+        ("Max latency (km)", "3", "unknown unit"),
+        ("Max hops", "2.5", "line 2: 2.5 in column 'Max hops' must be a whole number"),
+        ("Quorum", "0", "line 2: .* must be 1 or more"),
     ],
 )
 def test_what_would_change_the_answer_is_used_or_refused(read, column, cell, message):
@@ -141,3 +146,61 @@ def test_sndlib_files_agree_with_topohub(name):
         return sorted((each.source, each.target, each.weight) for each in rc.read_services(path))
 
     assert rows(SHARED / "corpus/sndlib" / name) == rows(f"topohub:sndlib/{name.partition('.')[0]}")
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "keywords"),
+    [
+        ("Protection", "1 + 1", {"protection": "1+1"}),
+        ("Protection", "None", {"protection": "none"}),
+        ("Protection type", "UNPROTECTED", {"protection": "none"}),
+        ("Protection", "n/a", {}),
+        ("Max latency (ms)", "3.5", {"max_length": 700}),
+        ("latency_ms", "≤ 4", {"max_length": 800}),
+        ("Latency limit (µs)", "500", {"max_length": 100}),
+        ("latency_us", "500", {"max_length": 100}),
+        ("Latency", "2 ms", {"max_length": 400}),
+        ("Max RTT (ms)", "8", {"max_length": 800}),
+        ("Max length (mi)", "100", {"max_length": 160.9344}),
+        ("Max distance (km)", "unlimited", {}),
+        ("Hop limit", "4.0", {"max_hops": 4}),
+        ("Quorum", "2 of 3", {"at_least": 2}),
+        ("Route", "a > c -> b | a → b", {"routes": [["a", "c", "b"], ["a", "b"]]}),
+        ("Path", "a-c-b", {"routes": [["a", "c", "b"]]}),
+        ("Working route", "a; c; b", {"routes": [["a", "c", "b"]]}),
+        ("Via", "", {}),
+    ],
+)
+def test_routing_is_read(read, column, cell, keywords):
+    assert read(f"From,To,{column}\na,b,{cell}\n") == [rc.Service("a", "b", **keywords)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Protected\na,b,Yes", "'Yes' in column 'Protected' was read as 1\\+1"),
+        ("Latency\na,b,3", "has no unit, and was read in ms"),
+        ("Protection\na,b,1+1\na,c,", "1 service with nothing in column 'Protection' may take any"),
+    ],
+)
+def test_a_guess_about_routing_is_told(read, text, message):
+    with pytest.warns(rc.InputWarning, match=message):
+        read(f"From,To,{text}\n")
+
+
+def test_routes_lists_and_patterns_find_names_that_hold_their_marks(read):
+    towns = ["Stoke-on-Trent", "Portland, OR", "r-1", "r-2", "r*x"]
+    net = rc.Network([("hub", town) for town in towns] + [("r-1", "Stoke-on-Trent")], q=0.5)
+    text = (
+        "Name,From,To,At least,Backup path,Route\n"
+        "A,r-1,hub,,r-1-Stoke-on-Trent-hub,r-1 - hub\n"
+        'B,hub,"Portland, OR; r-?",3,,\n'
+        "C,r-*,r-*,,,\n"
+        "D,hub,r*x,,,\n"
+    )
+    levels = rc.service_levels(net, read(text))
+    assert levels.names.tolist() == ["A", "B", "C (r-1)", "C (r-2)", "D"]
+    assert levels.routes[0] == (("r-1", "hub"), ("r-1", "Stoke-on-Trent", "hub"))
+    assert levels.unavailability.tolist() == [0.375, 1 - 0.625 / 4, 1 - 0.625 / 2, 1 - 0.625 / 2, 0.5]
+    with pytest.raises(rc.InputError, match=r"line 2: the end 'q\*' is not a node"):
+        rc.service_levels(net, read("From,To\nhub,r-1;q*\n"))

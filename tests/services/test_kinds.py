@@ -104,6 +104,14 @@ def test_any_threshold_bounds_a_row(seed):
         assert threshold or low == high
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_supply_from_two_of_several_sources(seed):
+    net = small_network(3 * seed, nodes=5, timed=True)
+    twin, sources = EveryState(net), net.nodes[: 2 + seed % 2]
+    downs = [sum(~twin.down([source], [node]) for source in sources) < 2 for node in net.nodes]
+    check_levels(rc.supply(net, sources, at_least=2), twin, downs, True, noise=1e-15)
+
+
 def corner_to_corner(size, q):
     net = rc.Network(grid(size), mtbf=1 / q - 1, mttr=1)
     return net, rc.Service(net.nodes[0], max(net.nodes), max_hops=2 * size - 2)

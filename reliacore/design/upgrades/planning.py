@@ -104,7 +104,7 @@ def upgrade(
     with Budget(time_limit, memory_limit, progress, "Raise the limit.") as limits:
         lower(net, None, getattr(net, "nodes", None))  # refuses what is no network, or has no probabilities
         offers = checked_offers(net, candidates, {"p": p, "q": q, "mtbf": mtbf, "mttr": mttr})
-        listed = listed_services(combinations(net.nodes, 2) if services is None else services)
+        listed = listed_services(net, combinations(net.nodes, 2) if services is None else services)
         if not listed:
             raise InputError("there are no services to plan for")
         net = _with_new_ends(net, offers, listed)

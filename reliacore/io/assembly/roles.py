@@ -104,6 +104,24 @@ DEVICE = {
 }
 LINK_TYPE = {"type": comma_list("type, link type, std type, kind, class, material, component"), **CHANCES}
 AMOUNTS = {"node": (*_PLACES, "load point", "site id", "bus id")}
+
+
+def _routes(kinds: str, others: str) -> tuple[str, ...]:
+    return (
+        *comma_list(others),
+        *(f"{kind} {noun}" for kind in comma_list(kinds) for noun in ("route", "path")),
+    )
+
+
+def _limits(nouns: str) -> tuple[str, ...]:
+    forms = ("max {}", "maximum {}", "{} max", "{} limit", "{} budget")
+    return tuple(form.format(noun) for noun in comma_list(nouns) for form in forms)
+
+
+def _timed(*names: str) -> tuple[str, ...]:
+    return tuple(name + unit for name in names for unit in ("", " ms", " us", " μs"))
+
+
 SERVICE_ENDS = ("service_from", "service_to")
 SERVICE = {
     "service": comma_list(
@@ -125,6 +143,23 @@ SERVICE = {
         for unit in ("", " gbps", " mbps")
     ),
     "service_status": comma_list("status, service status, in service, active"),
+    "protection": comma_list(
+        "protection, protection type, protection scheme, protection level, protected, resilience, "
+        "resiliency, diversity, redundancy"
+    ),
+    # Every column of these two roles is read.
+    "route": _routes("working, primary, main", "route, routes, path, paths, route 1, path 1, route a"),
+    "spare_route": _routes(
+        "protection, protect, backup, secondary, spare, standby",
+        "route 2, route 3, route 4, path 2, path 3, path 4, route b",
+    ),
+    "max_length": _limits("length, distance, route length, path length"),
+    "max_latency": _timed(*_limits("latency, delay"), "latency", "delay", "one way latency"),
+    "max_round_trip": _timed(
+        *_limits("rtt, round trip"), "rtt", "round trip", "round trip time", "round trip delay"
+    ),
+    "max_hops": _limits("hops, hop, hop count"),
+    "at_least": comma_list("at least, quorum, min targets, min replicas, targets needed, replicas needed"),
 }
 ALL = {**LINK_TABLE, **NODE, **GROUP, **DEVICE}
 

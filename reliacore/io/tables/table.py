@@ -109,10 +109,12 @@ class Table:
         used = {index for found in self.roles.values() for index in found}
         return [index for index, name in enumerate(self.header) if name and index not in used]
 
-    def refuse_resembling(self, words: str, what: str, role: str) -> None:
+    def refuse_resembling(self, words: str, what: str, role: str, if_filled: bool = False) -> None:
         """Refuse an unused column whose name matches the pattern `words`, as it may change the answer."""
         for index in self.free_columns():
-            if re.search(words, " ".join(split_header(self.header[index]))):
+            if re.search(words, " ".join(split_header(self.header[index]))) and (
+                not if_filled or any(self.texts(index))
+            ):
                 raise self.header_error(
                     f"{self.title(index)} may hold {what}, but has no usual name. Give its role, as in "
                     f"{self.choosing(role, index)}, or pass it over with {self.ignoring(index)}"

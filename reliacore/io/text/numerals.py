@@ -33,6 +33,9 @@ KILOMETRES = _unit_sizes(
         "ft feet": 0.0003048,
     }
 )
+MILLISECONDS = _unit_sizes(
+    {"us µs μs microseconds": 1e-3, "ms msec millisecond milliseconds": 1.0, "s sec seconds": 1e3}
+)
 PERCENT = _unit_sizes({"% pct percent": 0.01})
 CLOCK_UNIT = "h:mm"
 INFINITY_WORDS = ("inf", "+inf", "infinity", "∞")
