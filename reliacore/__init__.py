@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from reliacore.io.services import read_services
     from reliacore.network.model import Network
     from reliacore.network.risk_group import RiskGroup
+    from reliacore.report.document import HtmlReport, html_report
     from reliacore.services.cutoff import cutoff_probabilities
     from reliacore.services.levels import ServiceLevels
     from reliacore.services.questions import service_levels, supply
@@ -42,6 +43,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Cut": "analysis.cuts",
     "Fault": "feeders.fault",
+    "HtmlReport": "report.document",
     "Importance": "analysis.importance_result",
     "Interruptions": "feeders.result",
     "Model": "analysis.model",
@@ -59,6 +61,7 @@ _HOMES = {
     "compile": "analysis.model",
     "cutoff_probabilities": "services.cutoff",
     "estimate": "analysis.estimate",
+    "html_report": "report.document",
     "importance": "analysis.importance",
     "interruptions": "feeders.indices",
     "is_connected": "analysis.states",
@@ -83,6 +86,7 @@ __all__ = [
     "ConvergenceError",
     "Cut",
     "Fault",
+    "HtmlReport",
     "Importance",
     "InputError",
     "InputWarning",
@@ -104,6 +108,7 @@ __all__ = [
     "compile",
     "cutoff_probabilities",
     "estimate",
+    "html_report",
     "importance",
     "interruptions",
     "is_connected",

@@ -82,6 +82,12 @@ def ranked_causes(
     return causes
 
 
+def notable(causes: Sequence[Cause]) -> list[Cause]:
+    """Those of a whole ranking that are not negligible."""
+    least = NEGLIGIBLE * max((cause.share for cause in causes), default=0)
+    return [cause for cause in causes if cause.share >= least]
+
+
 def supported_ranks(low: Floats, high: Floats) -> NDArray[np.int64]:
     """Rank from the largest value down, so that two ranks differ only where the intervals do not meet."""
     low, high = np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=np.inf)

@@ -16,7 +16,7 @@ from reliacore.cli import options
 from reliacore.cli.network_input import NetworkInput, disconnection, network_options, open_network
 from reliacore.cli.output import print_fields, print_json, print_reading
 from reliacore.report import wording
-from reliacore.report.findings import find_outages, share_of_time
+from reliacore.report.work import find_outages, share_of_time
 
 _METHODS = ("auto", "exact", "factoring", "backtracking", "estimate", "bounds")
 _USED_BY = {  # the methods that take each option

@@ -1,38 +1,88 @@
-"""``reliacore report``: one page that says how available a network is and what to fix first."""
+"""``reliacore report``: one page that says how available a network is and what to do about it."""
 
 import hashlib
 import os
 import shlex
-from dataclasses import asdict
+import shutil
+import textwrap
+from dataclasses import asdict, fields, replace
+from itertools import islice
 from pathlib import PurePath
 from typing import Any
 
 import click
 
 from reliacore._core.arguments import positive_number, seed_or_random
+from reliacore._core.display import printable
+from reliacore._core.errors import LimitError
+from reliacore._core.phrases import amount
+from reliacore._core.progress import stage
+from reliacore._core.result import Result
+from reliacore.analysis.causes import notable
 from reliacore.cli import ARGUMENTS, options
-from reliacore.cli.network_input import NetworkInput, input_files, network_options, open_network
+from reliacore.cli.network_input import NetworkInput, input_files, network_options
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
-from reliacore.cli.reliability import answer_fields, answer_json
+from reliacore.cli.reliability import answer_json
+from reliacore.cli.report_input import open_request
+from reliacore.cli.service_input import service_options
 from reliacore.io.tables.write import write_table
 from reliacore.io.text.disk import check_outputs, read_bytes, write_whole
-from reliacore.report.findings import SHOWN, Findings, examine
-from reliacore.report.page import ReportInputs, page
-from reliacore.report.wording import share_text
+from reliacore.network.model import one_way_flags
+from reliacore.report.connectivity import Connectivity
+from reliacore.report.content import SHOWN
+from reliacore.report.findings import Findings
+from reliacore.report.page import ReportInputs, page, summary_paragraphs
+from reliacore.report.ranking import leading_rows, ranking_columns, ranking_records, row_name, share_text
+from reliacore.report.request import examine
+from reliacore.report.work import DEFAULT_SECONDS, Work
 
-_DEFAULT_SECONDS = 120.0
-_RANKING = ("link", "name", "from", "to", "unavailability", "criticality", "minutes_saved_per_year")
-_OF_AN_ESTIMATE = ("rank", "criticality_low", "criticality_high")
+_PRINTED = 5  # causes
+_WHOLE_SECONDS = 5
+_BESIDE_THE_RESULT = (
+    *(
+        "nines",
+        "downtime_minutes_per_year",
+        "outages_per_year",
+        "mean_outage_hours",
+        "outages",
+        "disconnected",
+    ),
+    *("terminals", "sources", "single_points_of_failure", "most_probable_cuts"),
+)
 
 
 @click.command("report")
-@network_options
 @click.option("-o", "--output", default="report.html", metavar="FILE", help="The page. Default: report.html.")
-@click.option("--table", metavar="FILE", help="Also save the ranking of all links, as CSV, TSV or xlsx.")
+@click.option("--title", metavar="TEXT", help="The headline. Default: from the name of FILE.")
+@click.option("--table", metavar="FILE", help="Also save the ranking of all parts, as CSV, TSV or xlsx.")
+@service_options
+@click.option(
+    "--candidates",
+    "candidates_file",
+    metavar="FILE",
+    help="A table of links that could be built, with costs.",
+)
+@click.option(
+    "--congestion",
+    is_flag=True,
+    help="Count overloaded links too. Needs capacities, and services with weights.",
+)
+@click.option(
+    "--switching-time",
+    type=options.DURATION,
+    help="From a fault until it is isolated: 2 or 30min. Default: 1 hour, but 0 for water.",
+)
+@click.option(
+    "--whole-network",
+    is_flag=True,
+    help="Report whether all nodes stay connected, whatever services or customers FILE has.",
+)
+@network_options
 @options.solver_options
 @options.json_option
 def command(
     output: str,
+    title: str | None,
     table: str | None,
     time_limit: float | None,
     memory_limit: int | None,
@@ -44,99 +94,109 @@ def command(
 ) -> None:
     """Write a page that shows what to fix first.
 
-    The page is one HTML file that works offline. It gives the availability and the downtime, a map,
-    the single points of failure, the most probable cuts, the links most worth improving, and the inputs.
-    FILE and its options are as for 'reliacore reliability'. The time limit is 2 minutes by default:
-    what does not fit is estimated or left out, and marked so.
+    The page is one HTML file that works offline. It opens with a few plain sentences, and goes on to a map
+    and one ranking of the links, nodes and risk groups that cause the downtime.
+
+    A workbook with a sheet of services gets their SLAs, and with a sheet of candidates the cheapest cure.
+    A water or power network gets its indices, and who is cut off. With --terminals, or for any other
+    network, the page is about staying connected. FILE and its options are as for 'reliacore reliability'.
+    The time limit is 2 minutes by default: what does not fit is estimated or left out, and marked so.
 
     \b
     Examples:
-      reliacore report links.xlsx -o report.html
-      reliacore report topohub:sndlib/germany50 --cuts-per-km-year 0.002 --mttr 12 --table ranking.xlsx
+      reliacore report carrier.xlsx --title "Backbone review" -o review.html
+      reliacore report carrier.xlsx --terminals London Cardiff --table ranking.xlsx
+      reliacore report feeder.csv --sources grid
     """
-    files = [path for path in input_files(reading) if os.path.isfile(path)]
+    named = [*input_files(reading), reading["services_file"], reading["candidates_file"]]
+    files = [path for path in named if path and os.path.isfile(path)]
     check_outputs([output] if table is None else [output, table], files)
     options.check_suffix("--output", output, "", ".html", ".htm")
     options.check_suffix("--table", table, "", *options.TABLE_SUFFIXES)
-    asked = open_network(**reading)
-    used_seed = seed_or_random(seed)
-    seconds = _DEFAULT_SECONDS if time_limit is None else positive_number("--time-limit", time_limit)
+    seconds = DEFAULT_SECONDS if time_limit is None else positive_number("--time-limit", time_limit)
+    given = open_request(**reading)
+    asked, used_seed = given.asked, seed_or_random(seed)
     with options.executor_at(scheduler) as executor:
-        findings = examine(
-            *asked[:3],
-            time_limit=seconds,
-            memory_limit=memory_limit,
-            seed=used_seed,
-            threads=threads,
-            executor=executor,
-            progress=options.on_terminal(),
-        )
+        work = Work(seconds, memory_limit, used_seed, threads, executor, options.on_terminal(), given.missing)
+        findings = examine(given.request, work)
+        document = _as_json(asked, findings, work) if as_json else {}
     words = ["reliacore", *click.get_current_context().meta.get(ARGUMENTS, ())]
-    answers = findings.result, findings.importance, findings.outages
-    if seed is None and any(answer and answer.kind == "estimate" for answer in answers):
+    if seed is None and findings.sampled():
         words[2:2] = ["--seed", str(used_seed)]  # after the name of the command
     checksums = {path: hashlib.sha256(read_bytes(path)).hexdigest() for path in files}
-    title = ", ".join(PurePath(path).name for path in reading["file"])
-    document = page(findings, ReportInputs(title, shlex.join(words), asked.reading, checksums))
+    inputs = ReportInputs(shlex.join(words), given.readings, checksums)
+    title = title or f"{findings.subject} of {', '.join(PurePath(path).name for path in reading['file'])}"
+    with stage("Drawing the page"):
+        html = page(findings, title, inputs)
     if table is not None:
-        write_table(table, _columns(findings), _ranking(findings))
-    write_whole(output, document)
+        write_table(
+            table, ranking_columns(findings), ([*record.values()] for record in ranking_records(findings))
+        )
+    write_whole(output, html)
     if as_json:
-        print_json({"report": output, **_as_json(asked, findings)})
+        print_json({"report": output, **document})
     else:
-        _print_summary(asked, findings, output)
+        _print_summary(findings, inputs, output, table)
+        print_reading(
+            {**asked.reading, "notes": [*dict.fromkeys([*asked.reading["notes"], *inputs.guesses])]}
+        )
 
 
-def _columns(findings: Findings) -> tuple[str, ...]:
-    return _RANKING + _OF_AN_ESTIMATE if findings.importance_estimated else _RANKING
-
-
-def _ranking(findings: Findings) -> list[tuple[object, ...]]:
-    """A row for every link, the most helpful first."""
-    network = findings.network
-    rows: list[tuple[object, ...]] = []
-    for link in dict.fromkeys([*findings.best_links(), *range(len(network.links))]):
-        figures: tuple[object, ...] = (None, None)
-        if findings.importance is not None:
-            gain = findings.link_gain(link)
-            figures = gain.criticality, gain.minutes_saved
-            if findings.importance_estimated:
-                figures += (int(findings.importance.rank[link]), *gain.interval)
-        name = network.link_names[link] if network.link_names else None
-        rows.append((link, name, *network.links[link], network.q[link], *figures))
-    return rows
-
-
-def _as_json(asked: NetworkInput, findings: Findings) -> dict[str, Any]:
-    best = _ranking(findings)[: min(SHOWN, len(findings.best_links()))]
+def _as_json(asked: NetworkInput, findings: Findings, work: Work) -> dict[str, Any]:
+    records = islice(ranking_records(findings), len(findings.causes))
     return {
-        **answer_json(asked, findings.result, findings.outages),
-        "single_points_of_failure": list(map(asdict, findings.single_points)),
-        "most_probable_cuts": [asdict(cut) for _, cut in findings.cuts[:SHOWN]],
-        "links_to_improve": [dict(zip(_columns(findings), row, strict=True)) for row in best],
+        **_whole_network_json(asked, findings, work),
+        "summary": summary_paragraphs(findings),
+        "causes": [cause._asdict() for cause in notable(findings.causes)[:SHOWN]],
+        "links_to_improve": [record for record in records if record["kind"] == "link"][:SHOWN],
         "importance_estimated": findings.importance_estimated,
+        **findings.to_dict(),
         "incomplete": findings.missing,
         "input": asked.reading,
     }
 
 
-def _print_summary(asked: NetworkInput, findings: Findings, output: str) -> None:
-    fields = answer_fields(asked, findings.result, findings.outages)
-    if not findings.disconnected:
-        least = "at least " if "single_points" in findings.missing else ""
-        fields.append(("single points of failure", f"{least}{len(findings.single_points):,}"))
-    fields += [
-        ("incomplete", f"{key.replace('_', ' ')}: {reason}") for key, reason in findings.missing.items()
+def _whole_network_json(asked: NetworkInput, findings: Findings, work: Work) -> dict[str, Any]:
+    """Every report has these keys. One on services or supply gives them a short time, or else null."""
+    whole = findings if isinstance(findings, Connectivity) else None
+    if whole is None and (asked.sources or not one_way_flags(asked.network).any()):
+        short = replace(work, time_limit=min(max(work.budget.remaining, 0.1), _WHOLE_SECONDS))
+        try:
+            whole = Connectivity(*asked[:3], short, ranked=False)
+        except LimitError:
+            work.missing["whole_network"] = "it would take long: give --whole-network"
+    if whole is None:
+        return dict.fromkeys([*(field.name for field in fields(Result)), *_BESIDE_THE_RESULT])
+    return {
+        **answer_json(asked, whole.result, whole.outages),
+        "single_points_of_failure": list(map(asdict, whole.single_points)),
+        "most_probable_cuts": list(map(asdict, whole.cuts[:SHOWN])),
+    }
+
+
+def _print_summary(findings: Findings, inputs: ReportInputs, output: str, table: str | None) -> None:
+    width = min(shutil.get_terminal_size().columns, 100)
+    for paragraph in (*inputs.what_if, *summary_paragraphs(findings), *findings.warnings()):
+        click.echo(
+            textwrap.fill(printable(paragraph), width, break_long_words=False, break_on_hyphens=False) + "\n"
+        )
+    facts = [(card.label, f"{card.figure} {card.detail}".strip()) for card in findings.cards()]
+    facts += [
+        ("Left out", f"{step.replace('_', ' ')}: {reason}") for step, reason in findings.missing.items()
     ]
-    print_fields([*fields, ("report", output)])
-    if gains := [findings.link_gain(link) for link in findings.best_links()[:5]]:
-        title = "Links most worth improving"
-        header = ["link", "unavailability", "minutes saved a year if perfect"]
-        rows: list[list[object]] = [[gain.name, gain.unavailability, gain.minutes_saved] for gain in gains]
-        if findings.importance_estimated:
-            title += " (estimated; those of one rank cannot be told apart)"
-            header += ["rank", "share of the downtime"]
-            for row, gain in zip(rows, gains, strict=True):
-                row += [gain.rank, share_text(gain.criticality, *gain.interval)]
-        print_table(header, rows, title)
-    print_reading(asked.reading)
+    facts += [("Report", output), *([("Ranking", table)] if table else [])]
+    print_fields((label if label[:2].isupper() else label.lower(), text) for label, text in facts)
+    if rows := leading_rows(findings)[:_PRINTED]:
+        print_table(
+            ["rank", "part", "share", "minutes a year"],
+            [
+                (
+                    row[0].rank,
+                    row_name(row) + f", such as {row[0].name}" * (len(row) > 1),
+                    share_text(row[0]),
+                    amount(row[0].share * findings.minutes),
+                )
+                for row in rows
+            ],
+            f"What causes the downtime: what would be saved{findings.downtime_of} if one part never failed",
+        )

@@ -21,7 +21,7 @@ from reliacore.network.model import Network
 from reliacore.network.probabilities import HOURS_PER_YEAR
 from reliacore.network.question import Nodes
 
-_OFTEN_OUT = 0.05  # of the year. Beyond this, adding up single faults overstates the hours by 2.5% or more.
+OFTEN_OUT = 0.05  # of the year. Beyond this, adding up single faults overstates the hours by 2.5% or more.
 
 
 def interruptions(
@@ -148,7 +148,7 @@ def study(net: Network, sources: Indices, switching_time: float, budget: Budget)
 
 def _note(net: Network, feeder: Feeder, switching_time: float, most_hours: float) -> str:
     notes = ["Faults are taken one at a time. For faults that overlap, use rc.supply (--overlapping)."]
-    if most_hours > _OFTEN_OUT * HOURS_PER_YEAR:
+    if most_hours > OFTEN_OUT * HOURS_PER_YEAR:
         notes.append(
             f"A node is out for {most_hours:,.0f} hours a year, so faults overlap: that is too high."
         )

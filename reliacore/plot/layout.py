@@ -1,21 +1,15 @@
-"""Where nodes, links and labels go on a map. Plots and the report share it, and it needs no matplotlib."""
+"""Where nodes and links go on a map. Plots and the report share it, and it needs no matplotlib."""
 
 import math
-import unicodedata
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from reliacore._core.arrays import Floats
-from reliacore.io.text.display import printable
 from reliacore.network.model import Network
 
-# From harmless to critical. Lightness falls all the way, so the order survives grey print.
-COLOURS = ("#9fb0c0", "#e6a23c", "#dd5a2a", "#a3123a", "#4d0a3c")
-
 # The numbers in this module affect only the look of a map and the time to draw it.
-_LONGEST_LABEL = 24
+_MOST_TIERS = 5
 _PIVOTS = 30  # nodes from which distances are measured for the first layout
 _DENSE_NODES = 1000  # up to here, a free layout is refined with the distances of all pairs
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -29,7 +23,8 @@ def has_coordinates(network: Network) -> bool:
 def node_points(network: Network) -> tuple[Floats, float]:
     """Return an (x, y) for each node, and how much longer a unit of y should be drawn than one of x."""
     if not has_coordinates(network):
-        return _free_layout(network), 1.0
+        tiered = _tiered_layout(network)
+        return _free_layout(network) if tiered is None else tiered, 1.0
     points = np.array([network.positions.get(node, (np.nan, np.nan)) for node in network.nodes])
     points = np.clip(points, -1e150, 1e150)  # so that squares stay finite
     known = ~np.isnan(points[:, 0])
@@ -59,52 +54,6 @@ def along(curves: Floats, share: float) -> Floats:
     return points
 
 
-def label_order(network: Network, values: Floats, marked: Iterable[int]) -> list[int]:
-    """The order in which nodes get labels: `marked` ones, ends of links with high `values`, then hubs."""
-    priority = np.zeros(len(network.nodes))
-    for ends in (network._tails, network._heads):
-        np.maximum.at(priority, ends, np.nan_to_num(values))
-    priority[list(marked)] = np.inf
-    degree = np.bincount(np.concatenate([network._tails, network._heads]), minlength=len(priority))
-    order: list[int] = np.lexsort((-degree, -priority)).tolist()
-    return order
-
-
-def spaced_labels(
-    network: Network,
-    pixels: Floats,
-    order: Iterable[int],
-    height: float,
-    gap: float,
-    kept: Iterable[Floats] = (),
-) -> Iterator[tuple[int, str]]:
-    """Yield the nodes whose labels fit above them, `gap` apart and off the `kept` points.
-
-    `height` is that of a letter, and y runs up the page.
-    """
-
-    def cells(x: float, y: float, half_width: float, half_height: float) -> set[tuple[int, int]]:
-        columns = range(int((x - half_width) // (height / 2)), int((x + half_width) // (height / 2)) + 1)
-        rows = range(int((y - half_height) // (height / 2)), int((y + half_height) // (height / 2)) + 1)
-        return {(column, row) for column in columns for row in rows}
-
-    taken = set[tuple[int, int]]().union(*(cells(x, y, height / 2, height / 2) for x, y in kept))
-    for node in order:
-        label = short_name(network.nodes[node])
-        wide = sum(unicodedata.east_asian_width(char) in "WF" for char in label)
-        x, y = pixels[node].tolist()
-        covered = cells(x, y + height, 0.3 * height * (len(label) + wide) + gap / 2, (height + gap) / 2)
-        if taken.isdisjoint(covered):
-            taken |= covered
-            yield node, label
-
-
-def short_name(node: object) -> str:
-    """A node's name as one short line."""
-    name = printable(node)
-    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
-
-
 def _adjacency(network: Network) -> Any:
     from scipy.sparse import coo_array
 
@@ -129,6 +78,36 @@ def _place_among_neighbours(network: Network, points: Floats, known: Any) -> Non
         points[~known] = np.where(degree > 0, neighbours @ points / np.maximum(degree, 1), low)
     side = np.where(degree > 1, 0.1, 0.5) * (high - low).max() / math.sqrt(max(len(points), 50))
     points[~known] += side * _spiral(len(degree))
+
+
+def _tiered_layout(network: Network) -> Floats | None:
+    """Rows for a fabric such as a fat-tree, whose links all join neighbouring tiers. None for any other.
+
+    The lowest tier is the nodes with far fewer links than any of their neighbours: hosts, or edge switches.
+    """
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    adjacency, tails, heads = _adjacency(network), network._tails, network._heads
+    degree = np.diff(adjacency.indptr)
+    least = np.full(len(degree), np.inf)
+    np.minimum.at(least, np.append(tails, heads), degree[np.append(heads, tails)])
+    lowest = np.flatnonzero(degree <= 0.6 * least)
+    if 4 * len(lowest) < len(degree) or degree.sum() < 2 * len(degree):
+        return None
+    tier = dijkstra(adjacency, unweighted=True, indices=lowest, min_only=True)
+    if not 0 < tier.max() < _MOST_TIERS or (tier[tails] == tier[heads]).any():
+        return None
+    top, points = int(tier.max()), np.empty((len(tier), 2))
+    # What stays joined without the tiers above stands together: a rack within its pod, and so on.
+    nested = [
+        connected_components(adjacency.multiply(tier <= last).multiply((tier <= last)[:, None]) > 0)[1]
+        for last in range(top)
+    ]
+    order = np.lexsort(nested)
+    for row in range(top + 1):
+        nodes = order[tier[order] == row]
+        points[nodes, 0], points[nodes, 1] = (np.arange(len(nodes)) + 0.5) / len(nodes), 0.5 * row / top
+    return points
 
 
 def _free_layout(network: Network) -> Floats:

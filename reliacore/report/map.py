@@ -1,158 +1,276 @@
-"""The report's map: SVG with a tooltip on every part, and zoom buttons that need no script."""
+"""The report's map, with its key and a hidden layer for each row that can be chosen.
 
-from collections import Counter
-from itertools import islice
+Shapes stretch with the picture, while lines and letters keep their size. Labels are laid out for several
+widths, and the style sheet shows the set that fits. So a phone and a printer need no script.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from reliacore._core.arrays import Floats
-from reliacore._core.tolerances import TINY
-from reliacore.network.model import is_one_way
-from reliacore.plot import layout
-from reliacore.report.findings import SHOWN, Findings
-from reliacore.report.markup import NEWLINE, Html, tag
-from reliacore.report.wording import link_text, share_text
+from reliacore._core.phrases import amount, listed
+from reliacore.analysis.causes import Cause, notable
+from reliacore.network.model import Network
+from reliacore.network.parts import part_label
+from reliacore.plot import layout, marks
+from reliacore.plot.labels import Label, label_order, placed, short_name
+from reliacore.report.canvas import WIDTHS, Canvas, colour, stroke
+from reliacore.report.content import Backdrop, View, percent
+from reliacore.report.markup import Html, tag
 
 MOST_PARTS = 30_000  # a browser slows down beyond this
 
-# Sizes here and below are in pixels, and serve only the look of the page.
-_WIDTH, _TALLEST, _MARGIN = 960, 880, 70
-_FONT_SIZE = 12
-_ZOOMS = (1, 2, 4, 8)  # page.css has a rule for each
-_FEW_NODES = 100
+# Sizes are in pixels, and serve only the look of the page.
+_FONT_SIZE, _RANK_SIZE = 11.5, 11
+_FEW_NODES = 200
+_MOST_LABELS = 400  # that are tried for one width, which bounds the time
+_MOST_DEVICES = 1000
+_OUT_COLOURS = ("#cfe3f2", "#6baed6", "#2171b5", "#08306b")  # from seldom to long without supply
 
 
-def map_section(findings: Findings) -> Html:
-    """Return the map with its controls and its key."""
-    network = findings.network
-    if len(network.nodes) + len(network.links) > MOST_PARTS:
-        return tag("p", f"The map is left out, as the network has over {MOST_PARTS:,} nodes and links.")
-    pixels, height = _pixels(findings)
-    curves = layout.link_curves(network, pixels)
-    shares = np.zeros(len(curves)) if findings.criticality is None else np.maximum(findings.criticality, 0)
-    top = shares.max(initial=0.0)
-    shade = np.sqrt(shares / (top or 1))  # from 0 to 1. The root lets the runners-up show too
-    marked = [network._index[node] for node in (*(findings.terminals or ()), *(findings.sources or ()))]
-    order = layout.label_order(network, shares, marked)
-
-    layers = [_links(findings, curves, shares, shade), _nodes(findings, pixels)]
-    ranks = _rank_places(findings, curves)
-    zooms = []
-    for zoom in _ZOOMS:
-        gap = 2 if len(pixels) <= _FEW_NODES else 28 / zoom
-        upright = np.array([zoom, -zoom])
-        kept = [point * upright for point in ranks.values() if len(pixels) > _FEW_NODES]
-        labels = list(layout.spaced_labels(network, pixels * upright, order, _FONT_SIZE, gap, kept))
-        texts = (tag("text", name, dy="-.7em", **_at(pixels[node])) for node, name in labels)
-        layers.append(tag("g", *texts, class_=f"names zoom{zoom}"))
-        zooms.append(zoom)
-        if len(labels) == len(pixels):
-            break
-    for rank, point in ranks.items():
-        disc = tag("path", d=_dot(point))
-        layers.append(tag("g", disc, tag("text", rank, dy=".35em", **_at(point)), class_="ranks"))
-    picture = tag(
-        "svg", *layers, viewBox=f"0 0 {_WIDTH} {height}", role="img", aria_label="Map of the network"
+def map_styles() -> str:
+    """The rules that show each set of labels from its width to the next."""
+    return "".join(
+        f"@container (min-width: {low}px) {{ .at{low} {{ display: inline; }} }}\n"
+        f"@container (min-width: {high}px) {{ .at{low}:not(.last) {{ display: none; }} }}\n"
+        for low, high in pairwise([0, *WIDTHS[1:], 10 * WIDTHS[-1]])
     )
-    controls = [
-        Html(f'<input type="radio" name="zoom" id="zoom{zoom}"{" checked" if zoom == 1 else ""}>')
-        + tag("label", f"{zoom}×", for_=f"zoom{zoom}")
-        for zoom in (zooms if len(zooms) > 1 else ())
+
+
+def map_figure(network: Network, causes: Sequence[Cause], backdrop: Backdrop, views: Sequence[View]) -> Html:
+    """Return the map with its controls and its key. `causes` is the whole ranking."""
+    canvas, leading = Canvas(network), notable(causes)
+    ranks = marks.rank_labels(network, leading, canvas.points, canvas.curves, _RANK_SIZE)
+    shapes = [
+        _groups(canvas, causes),
+        _links(canvas, causes, backdrop.overload),
+        _devices(canvas),
+        _new_links(canvas, backdrop.new_links),
+        _nodes(canvas, leading, backdrop),
     ]
-    view = tag("div", picture, class_="view", style=f"aspect-ratio: {_WIDTH} / {height}")
-    return tag("figure", *map(Html, controls), view, _key(findings, top), class_="map")
+    layers = [canvas.stretched(*shapes, class_="base"), *_label_sets(canvas, leading, ranks, backdrop)]
+    layers += [_view_layer(canvas, view, number) for number, view in enumerate(views)]
+    picture = tag("svg", *layers, role="img", aria_label="Map of the network")
+    first = [marks.members(network, cause.kind, cause.number) for cause in causes[:1]]
+    home = canvas.spots(*first[0]) if first else canvas.points
+    sheet = tag(
+        "div", picture, class_="canvas", data_home=canvas.focus(home[:1] if len(home) else canvas.points)
+    )
+    buttons = [
+        tag("button", text, type="button", data_zoom=factor, aria_label=label)
+        for text, factor, label in (("+", 2, "Zoom in"), ("−", 0.5, "Zoom out"), ("Whole map", 0, None))
+    ]
+    notes = (
+        tag(
+            "div",
+            tag("strong", view.title),
+            *(tag("p", line) for line in view.lines),
+            id=f"note{number}",
+            class_="note",
+        )
+        for number, view in enumerate(views)
+    )
+    back = tag("button", "Back to the table", type="button", class_="back")
+    return tag(
+        "figure",
+        tag("div", *buttons, back, class_="controls"),
+        tag("div", sheet, class_="view"),
+        tag("div", *notes, aria_live="polite"),
+        _key(network, leading, backdrop, bool(ranks)),
+        class_="map",
+        style=f"--aspect: {canvas.aspect:.4f}",
+    )
 
 
-def _pixels(findings: Findings) -> tuple[Floats, int]:
-    points, aspect = layout.node_points(findings.network)
-    points = points * [1, -aspect]  # y runs down the page
-    low, span = points.min(axis=0), np.maximum(np.ptp(points, axis=0), TINY)
-    scale = min((_WIDTH - 2 * _MARGIN) / span[0], (_TALLEST - _MARGIN) / span[1])
-    scale = min(scale, (250 + 55 * np.sqrt(len(points))) / span[1])  # a few nodes need little room
-    height = int(span[1] * scale) + _MARGIN
-    return (points - low - span / 2) * scale + [_WIDTH / 2, height / 2], height
+def _shade(share: float, causes: Sequence[Cause]) -> float:
+    """From 0 to 1. The root lets the runners-up show too."""
+    return min((share / causes[0].share) ** 0.5, 1) if share else 0.0
 
 
-def _at(point: Floats) -> dict[str, str]:
-    return {"x": f"{point[0]:.2f}", "y": f"{point[1]:.2f}"}
+def _tip(network: Network, part: int, share: float, *more: str) -> Html:
+    facts = [*more, *([f"{percent(share)} of the downtime"] if share >= 1e-4 else [])]
+    return tag("title", part_label(network, part) + (f": {', '.join(facts)}" if facts else ""))
 
 
-def _dot(point: Floats) -> str:
-    """A line of no length. Unlike a circle, it keeps its size on the screen at every zoom."""
-    return "M{:.2f} {:.2f}h.001".format(*point)
+def _groups(canvas: Canvas, causes: Sequence[Cause]) -> Html:
+    network, bands = canvas.network, []
+    shares = marks.shares_by_kind(network, causes)[2]
+    for group in np.argsort(shares, kind="stable").tolist():
+        links, nodes = marks.members(network, "risk_groups", group)
+        tip = _tip(network, len(network.links) + len(network.nodes) + group, shares[group])
+        shade = _shade(shares[group], causes)
+        bands.append(
+            stroke(
+                canvas.lines(links) + canvas.dots(nodes),
+                13,
+                colour(shade),
+                tip,
+                class_="faint" if shade < 0.1 else None,
+            )
+        )
+    return tag("g", *bands, class_="groups")
 
 
-def _colours(shade: Floats) -> list[str]:
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in layout.COLOURS])
-    channels = [np.interp(shade, np.linspace(0, 1, len(stops)), channel) for channel in stops.T]
-    return ["#" + bytes(rgb).hex() for rgb in np.rint(np.column_stack(channels)).astype(int).tolist()]
-
-
-def _links(findings: Findings, curves: Floats, shares: Floats, shade: Floats) -> Html:
-    network = findings.network
-    colours = _colours(shade)
-    thinnest = 1.8 if len(curves) <= 200 else 1.3
-    tips, back = layout.along(curves, 0.7), layout.along(curves, 0.65)
-    paths: list[Html] = []
-    for link in np.argsort(shade, kind="stable").tolist():
-        path = "M{:.2f} {:.2f}Q{:.2f} {:.2f} {:.2f} {:.2f}".format(*curves[link].flat)
-        if is_one_way(network, link) and (length := np.hypot(*(step := back[link] - tips[link]))) > 0:
-            step *= min(10 / length, 4)
-            side = step[::-1] * [-0.5, 0.5]
-            corners = np.concatenate([tips[link] + step + side, tips[link], tips[link] + step - side])
-            path += "M{:.2f} {:.2f}L{:.2f} {:.2f} {:.2f} {:.2f}".format(*corners)
-        tip = f"{link_text(network, link)}: unavailability {network.q[link]:.3g}"
-        if findings.importance is not None:
-            low, high = (np.nan_to_num(end[link]) for end in findings.importance.criticality_interval)
-            tip += f", {share_text(shares[link], low, high)} of the downtime"
-        width = f"{thinnest * (1 + 2 * shade[link]):.1f}"
-        paths += tag("path", tag("title", tip), d=path, stroke=colours[link], stroke_width=width), NEWLINE
+def _links(canvas: Canvas, causes: Sequence[Cause], overload: Floats | None) -> Html:
+    network, paths = canvas.network, []
+    shares, ties = marks.shares_by_kind(network, causes)[0], set(network._assets.normally_open.tolist())
+    thinnest = float(np.clip(22 / np.sqrt(len(shares) + 1), 0.8, 1.8))
+    thinnest *= 0.4 if len(shares) > 4 * len(network.nodes) else 1  # or a fabric would be one blot
+    for link in np.argsort(shares, kind="stable").tolist():
+        shade = _shade(share := float(shares[link]), causes)
+        more = (
+            [f"overloaded {percent(overload[link])} of the time"]
+            if overload is not None and overload[link] > 0
+            else []
+        )
+        width, dashes = thinnest + 3.6 * shade, "tie" if link in ties else None
+        tip = _tip(network, link, share, *more)
+        paths.append(
+            stroke(canvas.lines([link]) + canvas.arrow(link), width, colour(shade), tip, class_=dashes)
+        )
     return tag("g", *paths, class_="links")
 
 
-def _nodes(findings: Findings, pixels: Floats) -> Html:
-    styles = {node: {"class_": "terminal"} for node in findings.terminals or ()}
-    styles |= {node: {"class_": "source"} for node in findings.sources or ()}
-    dots = [
-        tag("path", tag("title", node), d=_dot(point), **styles.get(node, {}))
-        for node, point in zip(findings.network.nodes, pixels, strict=True)
-    ]
-    return tag("g", *dots, class_="nodes", stroke_width=7 if len(dots) <= _FEW_NODES else 3.5)
-
-
-def _rank_places(findings: Findings, curves: Floats) -> dict[int, Floats]:
-    """Where to number the links of the ranking, but for shared ranks and any that would hide another."""
-    places: dict[int, Floats] = {}
-    holders = Counter(findings.link_ranks.values())
-    for link, rank in islice(findings.link_ranks.items(), SHOWN):
-        if holders[rank] > 1:
-            continue
-        place = layout.along(curves[link], 0.5)
-        dx, dy = curves[link, 2] - curves[link, 0]
-        if 0 < (length := np.hypot(dx, dy)) < 40:  # a number would hide so short a link, so it goes below
-            place += np.array([-dy, dx]) * np.copysign(12 / length, dx)
-        if all(np.hypot(*(place - other)) > 18 for other in places.values()):
-            places[rank] = place
-    return places
-
-
-def _key(findings: Findings, top: float) -> Html:
-    network = findings.network
-    pieces: list[object] = []
-    if top > 0:
-        ramp = tag(
-            "span", class_="ramp", style=f"background: linear-gradient(90deg, {', '.join(layout.COLOURS)})"
+def _devices(canvas: Canvas) -> Html:
+    network, ticks = canvas.network, []
+    for link, node, kind in network.devices if len(network._assets.devices.links) <= _MOST_DEVICES else ():
+        spot = layout.along(canvas.curves[link], 0.25 if network.links[link][0] == node else 0.75)
+        ticks.append(
+            stroke(
+                canvas.dot(spot), 4, None, tag("title", f"{kind} at {node} on {part_label(network, link)}")
+            )
         )
-        pieces += ["Share of the downtime that a perfect link would remove: 0%", ramp, f"{100 * top:.3g}%. "]
-        pieces.append("Numbers are ranks among the links most worth improving. ")
-        if findings.importance_estimated:
-            pieces.append("The shares are estimated, and links that they cannot tell apart have no number. ")
-    if findings.terminals:
-        pieces.append("Terminals are blue. ")
-    if findings.sources:
-        pieces.append("Sources are green. ")
+    return tag("g", *ticks, class_="devices")
+
+
+def _new_links(canvas: Canvas, pairs: Iterable[tuple[Hashable, Hashable]]) -> Html:
+    index = canvas.network._index
+    lines = (
+        stroke(canvas.bow(index[tail], index[head]), 3, None, tag("title", f"to build: {tail} – {head}"))
+        for tail, head in pairs
+        if tail in index and head in index
+    )
+    return tag("g", *lines, class_="new")
+
+
+def _nodes(canvas: Canvas, causes: Sequence[Cause], backdrop: Backdrop) -> Html:
+    network = canvas.network
+    size = float(np.clip(60 / np.sqrt(len(network.nodes)), 2.2, 7))
+    shares = marks.shares_by_kind(network, causes)[1]
+    hours = np.full(len(shares), np.nan) if backdrop.hours_out is None else backdrop.hours_out
+    weights = np.ones(len(shares)) if backdrop.customers is None else backdrop.customers
+    longest, heaviest = np.nan_to_num(hours).max() or 1, weights.max() or 1
+    roles = dict.fromkeys(backdrop.terminals, "terminal") | dict.fromkeys(backdrop.sources, "source")
+    dots = []
+    for node in np.argsort(np.nan_to_num(hours, nan=-1), kind="stable").tolist():
+        spot, out = (
+            canvas.dots([node]),
+            [] if np.isnan(hours[node]) else [f"{amount(hours[node])} hours a year without supply"],
+        )
+        tip = _tip(network, len(network.links) + node, shares[node], *out)
+        if shares[node]:
+            shade = _shade(shares[node], causes)
+            inner = 10 if network.nodes[node] in roles else size
+            dots.append(stroke(spot, inner + 2 + 1.6 * size * shade, colour(shade), tip))
+        if role := roles.get(network.nodes[node]):
+            dots.append(stroke(spot, size + 4 if len(roles) > 20 else 10, None, tip, class_=role))
+        elif out:
+            width = size * 1.4 + 9 * np.sqrt(weights[node] / heaviest)
+            dots.append(stroke(spot, width, colour(hours[node] / longest, _OUT_COLOURS), tip))
+        else:
+            dots.append(stroke(spot, size * (1 if backdrop.hours_out is None else 0.5), None, tip))
+    return tag("g", *dots, class_="nodes")
+
+
+def _names(canvas: Canvas, nodes: Iterable[int], size: float = _FONT_SIZE) -> list[Label]:
+    return [
+        Label(short_name(canvas.network.nodes[node]), canvas.points[node], size, 7, node=node)
+        for node in nodes
+    ]
+
+
+def _label_sets(
+    canvas: Canvas, causes: Sequence[Cause], ranks: list[Label], backdrop: Backdrop
+) -> list[Html]:
+    network, sets = canvas.network, []
+    by_link, by_node, _ = marks.shares_by_kind(network, causes)
+    if backdrop.hours_out is not None and (hours := np.nan_to_num(backdrop.hours_out)).any():
+        by_node = hours / hours.max()
+    marked = [network._index[node] for node in (*backdrop.terminals, *backdrop.sources)]
+    names = _names(canvas, label_order(network, by_link, by_node, marked)[:_MOST_LABELS])
+    few = len(network.nodes) <= _FEW_NODES
+    for width in WIDTHS:
+        tried = names if few else names[: width // 10]
+        gap, dots = (5, canvas.points) if few else (max(30 - width / 150, 4), canvas.points[:0])
+        fitted = list(placed([*ranks, *tried], *canvas.at_width(width), gap, dots))
+        last = sum(label.node is not None for label, _ in fitted) == len(network.nodes) or width == WIDTHS[-1]
+        start = 0 if width == WIDTHS[0] else width
+        sets.append(tag("g", *canvas.texts(fitted), class_=f"names at{start}{' last' * last}"))
+        if last:
+            break
+    return sets
+
+
+def _view_layer(canvas: Canvas, view: View, number: int) -> Html:
+    network = canvas.network
+    shapes = [
+        stroke(canvas.lines(route), 4, None, class_="spare" if place else "route")
+        for place, route in enumerate(view.routes)
+    ]
+    shapes += [_new_links(canvas, view.new_links)] if view.new_links else []
+    shapes += [stroke(canvas.dots(view.cut_off), 8, None, class_="cut")] if len(view.cut_off) else []
+    links = [link for route in view.routes for link in route]
+    named = [
+        *view.ends,
+        *(network._index[node] for pair in view.new_links for node in pair if node in network._index),
+    ]
+    shaded = [(cause.kind, cause.number, _shade(cause.share, view.causes)) for cause in view.causes]
+    for kind, part, shade in reversed([*shaded, *((kind, part, 0.75) for kind, part in view.parts)]):
+        own_links, own_nodes = marks.members(network, kind, part)
+        width = {"links": 5, "nodes": 17 if len(view.parts) < 20 else 9, "risk_groups": 13}[kind]
+        path = canvas.lines(own_links) + canvas.dots(own_nodes)
+        shapes.append(stroke(path, width, colour(shade), class_="band" if kind == "risk_groups" else None))
+        links += own_links
+        named[len(view.ends) : len(view.ends)] = [*own_nodes, *canvas.ends(own_links)]
+    shapes += [stroke(canvas.dots(view.ends), 11, None, class_="terminal")] if view.ends else []
+    spots = canvas.spots(links, [*named, *view.cut_off])
+    width = canvas.width_for(spots)
+    ranks = marks.rank_labels(network, view.causes, canvas.points, canvas.curves, _RANK_SIZE)
+    names = _names(canvas, list(dict.fromkeys(named))[:12], _FONT_SIZE + 1)
+    labels = [*names[: len(view.ends)], *ranks, *names[len(view.ends) :]]
+    texts = canvas.texts(placed(labels, *canvas.at_width(width), 1, canvas.points[named[:12]]))
+    place = {"data_focus": canvas.focus(spots), "data_width": width}
+    return tag("g", canvas.stretched(*shapes), *texts, id=f"view{number}", class_="layer", **place)
+
+
+def _key(network: Network, causes: Sequence[Cause], backdrop: Backdrop, ranked: bool) -> Html:
+    def ramp(colours: Sequence[str], label: str, most: str) -> Html:
+        swatch = tag("i", class_="ramp", style=f"background: linear-gradient(90deg, {', '.join(colours)})")
+        return tag("li", f"{label}: ", tag("span", "0", swatch, most))
+
+    items = [ramp(marks.COLOURS, "Share of the downtime", percent(causes[0].share))] if causes else []
+    if backdrop.hours_out is not None:
+        items.append(
+            ramp(_OUT_COLOURS, "Hours a year without supply", amount(np.nan_to_num(backdrop.hours_out).max()))
+        )
+    kinds = sorted({f"{kind}s" for _, _, kind in network.devices})
+    symbols = {
+        "rank": ranked and "Rank among the causes",
+        "band": network.risk_groups and "Risk group, such as a duct",
+        "terminal": backdrop.terminals and "Must stay connected",
+        "source": backdrop.sources and "Source",
+        "device": kinds and len(network.devices) <= _MOST_DEVICES and listed(kinds, "and").capitalize(),
+        "tie": network.normally_open and "Normally open",
+        "new": backdrop.new_links and "To build",
+    }
+    items += [tag("li", tag("i", class_=symbol), text) for symbol, text in symbols.items() if text]
+    remarks = []
+    if backdrop.customers is not None and np.ptp(backdrop.customers[backdrop.customers > 0].tolist() or [0]):
+        remarks.append("Larger dots serve more.")
     if not layout.has_coordinates(network):
-        pieces.append("The drawing is schematic, for lack of coordinates. ")
+        remarks.append("The drawing is schematic, for lack of coordinates.")
     elif unplaced := len(network.nodes) - len(network.positions):
-        pieces.append(f"Nodes without coordinates ({unplaced:,}) are drawn among their neighbours. ")
-    return tag("figcaption", *pieces, "Point at a part for its name. After zooming, scroll to move.")
+        remarks.append(f"Nodes without coordinates ({unplaced:,}) are drawn among their neighbours.")
+    return tag("figcaption", tag("ul", *items, *(tag("li", remark) for remark in remarks)))

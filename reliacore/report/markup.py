@@ -1,9 +1,10 @@
 """Builds HTML in which every piece of text is escaped, unless it was built here."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable
 from html import escape
 
-from reliacore.io.text.display import printable
+from reliacore._core.display import printable
 
 
 class Html(str):
@@ -11,28 +12,28 @@ class Html(str):
 
 
 NEWLINE = Html("\n")
+_PLAIN = re.compile(r"[\w .,:%()–-]*", re.ASCII).fullmatch  # most of a large map, which needs no escaping
+
+
+def _escaped(piece: object) -> str:
+    if isinstance(piece, Html):
+        return piece
+    return piece if type(piece) is str and _PLAIN(piece) else escape(printable(piece))
 
 
 def joined(pieces: Iterable[object]) -> Html:
     """Join markup and text."""
-    return Html("".join(piece if isinstance(piece, Html) else escape(printable(piece)) for piece in pieces))
+    return Html("".join(map(_escaped, pieces)))
 
 
 def tag(element: str, /, *children: object, **attributes: object) -> Html:
-    """An element. In the name of an attribute, ``_`` stands for ``-``, and one at the end is dropped."""
-    written = "".join(
-        f' {key.rstrip("_").replace("_", "-")}="{joined([value])}"' for key, value in attributes.items()
-    )
-    return Html(f"<{element}{written}>{joined(children)}</{element}>")
+    """An element. In the name of an attribute, ``_`` stands for ``-``, and one at the end is dropped.
 
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_column: int = 0) -> Html:
-    """A table whose columns are numbers, but for the `text_column`."""
-
-    def row(element: str, cells: Sequence[object]) -> Html:
-        kinds = ({} if index == text_column else {"class_": "number"} for index in range(len(cells)))
-        tags = (tag(element, cell, **kind) for cell, kind in zip(cells, kinds, strict=True))
-        return joined([tag("tr", *tags), NEWLINE])
-
-    body = tag("tbody", *(row("td", cells) for cells in rows))
-    return tag("div", tag("table", tag("thead", row("th", header)), body), class_="scroll")
+    An attribute whose value is None is left out.
+    """
+    written = [
+        f' {key.rstrip("_").replace("_", "-")}="{_escaped(value)}"'
+        for key, value in attributes.items()
+        if value is not None
+    ]
+    return Html(f"<{element}{''.join(written)}>{''.join(map(_escaped, children))}</{element}>")

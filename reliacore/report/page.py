@@ -1,210 +1,212 @@
-"""Lays the findings out as one page that needs no script and no other file."""
+"""Lays the findings out as one page that needs no other file, and reads well without its script."""
 
-from collections.abc import Mapping, Sequence
+import hashlib
+import re
+from base64 import b64encode
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from reliacore import __version__
-from reliacore.analysis.cuts import Cut
+from reliacore._core.display import printable, text_width
+from reliacore._core.phrases import counted, listed
+from reliacore.io.text.notes import guesses
+from reliacore.network.model import Network
 from reliacore.report import wording
-from reliacore.report.findings import SHOWN, Findings, Gain
-from reliacore.report.map import MOST_PARTS, map_section
-from reliacore.report.markup import Html, joined, table, tag
+from reliacore.report.content import Card, Section, Table, View
+from reliacore.report.findings import Findings
+from reliacore.report.map import MOST_PARTS, map_figure, map_styles
+from reliacore.report.markup import NEWLINE, Html, joined, tag
+from reliacore.report.ranking import causes_section, causes_sentence, member_names
 from reliacore.report.reading import reading_fields
-from reliacore.report.wording import MINUTES_PER_YEAR, amount
-
-_HEAD = (
-    '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-    '<meta http-equiv="Content-Security-Policy" '
-    """content="default-src 'none'; style-src 'unsafe-inline'">\n"""
-)
+from reliacore.report.tables import table_markup
 
 
 class ReportInputs(NamedTuple):
-    """What a reader needs to repeat the work."""
+    """What a reader needs to repeat the work. A network that was built in Python has none of it."""
 
-    title: str
-    command: str
-    reading: Mapping[str, Any]
-    checksums: Mapping[str, str]  # SHA-256 by file
+    command: str = ""
+    readings: Mapping[str, Mapping[str, Any]] = {}  # how each was read, by a heading
+    checksums: Mapping[str, str] = {}  # SHA-256 by file
 
-
-def page(findings: Findings, inputs: ReportInputs) -> str:
-    """Return the whole HTML document."""
-    question = wording.question_text(findings.terminals, findings.sources)
-    counts = f"{len(findings.network.nodes):,} nodes and {len(findings.network.links):,} links"
-    body = [
-        tag("h1", f"Availability of {inputs.title}"),
-        tag("p", f"{counts}. The network counts as working while {question}.", class_="lead"),
-        _summary(findings),
-        *(tag("p", f"Assumed: {guess}.", class_="warning") for guess in inputs.reading.get("guesses", ())),
-        _section("map", "Map", map_section(findings)),
-    ]
-    if not findings.disconnected:
-        body += [
-            _section("single-points", "Single points of failure", *_single_points(findings)),
-            _section("cuts", "Most probable cuts", *_cuts(findings)),
-            _section("improve", "Links most worth improving", *_improvements(findings)),
+    @property
+    def what_if(self) -> list[str]:
+        """Says so if the network is not the one in the file."""
+        changes = [
+            f"{word} {listed(reading[key], 'and')}"
+            for reading in self.readings.values()
+            for key, word in (("added", "with"), ("without", "without"))
+            if key in reading
         ]
-    body.append(_section("inputs", "Inputs, to repeat this report", *_inputs(findings, inputs)))
-    style = Html(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
-    head = tag("head", Html(_HEAD), tag("title", f"Availability of {inputs.title}"), tag("style", style))
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', tag('main', *body)), lang='en')}\n"
-
-
-def _section(anchor: str, title: str, *content: Html) -> Html:
-    return Html(tag("section", tag("h2", title), *content, id=anchor) + "\n")
-
-
-def _card(label: str, figure: str, detail: str) -> Html:
-    return tag("div", tag("dt", label), tag("dd", tag("strong", figure), detail))
-
-
-def _summary(findings: Findings) -> Html:
-    result = findings.result
-    minutes = result.unreliability * MINUTES_PER_YEAR
-    if result.unreliability:
-        nines = f"{wording.nines_text(result)} nines"
-    else:
-        nines = "no failure is possible" if result.kind == "exact" and not result.note else ""
-    cards = [
-        _card("Availability", wording.percent_text(result.reliability, result.unreliability), nines),
-        _card("Downtime", amount(minutes), wording.downtime_unit(minutes)),
-    ]
-    if (outages := findings.outages) is not None and outages.per_year > 0:
-        length = f"a year, of {amount(outages.mean_duration)} hours on average"
-        detail = "; ".join(filter(None, [length, wording.outages_doubt_text(outages)]))
-        cards.append(_card("Outages", amount(outages.per_year), detail))
-    if result.kind == "exact":
-        cards.append(_card("This result is", "exact", f"unavailability {result.unreliability:.10g}"))
-    elif result.guaranteed:
-        digits = f"{result._guaranteed_digits()} digits of the unavailability are certain"
-        cards.append(
-            _card("This result is", "guaranteed", f"{wording.downtime_range_text(result)}; {digits}")
+        return (
+            [f"These figures are for the network as it would be {', and '.join(changes)}."] if changes else []
         )
-    else:
-        interval = f"95% interval: {wording.downtime_range_text(result)}"
-        cards.append(_card("This result is", "estimated", interval))
-    warnings = [] if result.converged else [f"The work ended short of the usual accuracy. {result.note}"]
-    if result.kind == "exact" and result.note and not findings.disconnected:
-        warnings.append(result.note)
-    if findings.disconnected:
-        warnings.append(
-            "The terminals are not connected even when every part works, so there is nothing to rank. "
-            "Look for a missing link or a misspelt name, or choose other terminals."
-        )
-    if "outages" in findings.missing:
-        warnings.append(f"Outages a year are left out: {findings.missing['outages']}")
-    notes = (tag("p", warning, class_="warning") for warning in warnings)
-    return tag("section", tag("dl", *cards, class_="cards"), *notes, id="summary")
+
+    @property
+    def guesses(self) -> list[str]:
+        return [
+            *dict.fromkeys(
+                guess for each in self.readings.values() for guess in guesses(each.get("notes", ()))
+            )
+        ]
 
 
-def _unfinished(findings: Findings, key: str) -> list[Html]:
-    reason = findings.missing.get(key)
-    return [tag("p", f"This section is incomplete: {reason}", class_="warning")] if reason else []
+def summary_paragraphs(findings: Findings) -> list[str]:
+    """The verdict, the causes and the cure, in plain sentences."""
+    return [text for text in (findings.verdict(), causes_sentence(findings), *findings.advice()) if text]
 
 
-def _folded(
-    header: Sequence[str], rows: Sequence[Sequence[object]], text_column: int, whole: bool = True
-) -> list[Html]:
-    """The first rows, and the others behind a click. `whole` says that no more rows exist."""
-    content = [table(header, rows[:SHOWN], text_column)]
-    if others := rows[SHOWN:MOST_PARTS]:
-        summary = f"The {'other' if whole and len(rows) <= MOST_PARTS else 'next'} {len(others):,}"
-        content.append(tag("details", tag("summary", summary), table(header, others, text_column)))
-    return content
+def page(findings: Findings, title: str, inputs: ReportInputs) -> str:
+    """Return the whole HTML document."""
+    network, today = findings.network, date.today()
+    views: list[View] | None = None if _is_large(network) else []
+    before, after = (
+        [_section(section, findings.missing, views) for section in sections]
+        for sections in (findings.before_map(), [causes_section(findings), *findings.after_causes()])
+    )
+    size = f"{counted(len(network.nodes), 'node')} and {counted(len(network.links), 'link')}"
+    day = tag("time", f"{today.day} {today:%B %Y}", datetime=today.isoformat())
+    header = tag(
+        "header",
+        tag("h1", title, title=title, style=_letters(title)),
+        tag("p", day, f" · {size}", class_="lead"),
+    )
+    main = tag(
+        "main",
+        header,
+        _summary(findings, inputs),
+        *before,
+        _map(findings, views),
+        *after,
+        _methods(findings, inputs),
+    )
+    style, script = (
+        files(__package__).joinpath(name).read_text(encoding="utf-8") for name in ("page.css", "page.js")
+    )
+    # The policy lets only this very script run, and lets nothing be fetched.
+    digest = b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    head = tag(
+        "head",
+        Html(
+            '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        ),
+        Html('<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '),
+        Html(f"style-src 'unsafe-inline'; script-src 'sha256-{digest}'\">\n"),
+        tag("title", title),
+        tag("style", Html(style + map_styles())),
+    )
+    return (
+        f"<!DOCTYPE html>\n{tag('html', head, tag('body', main, tag('script', Html(script))), lang='en')}\n"
+    )
 
 
-def _cut_figures(cut: Cut) -> tuple[str, str]:
-    return f"{cut.probability:.3g}", amount(cut.probability * MINUTES_PER_YEAR)
+def _letters(text: str) -> str:
+    """Lets the style sheet fit a text on one line."""
+    return f"--letters: {max(text_width(printable(text)), 1)}"
 
 
-def _single_points(findings: Findings) -> list[Html]:
-    network, count = findings.network, len(findings.single_points)
-    content = _unfinished(findings, "single_points")
-    scope = "" if network.node_q.any() else " Nodes are taken never to fail on their own."
-    if not count:
-        return content or [tag("p", f"None: no single failure takes the network down.{scope}")]
-    rows = [(*wording.cut_texts(network, cut), *_cut_figures(cut)) for cut in findings.single_points]
-    subject = "One part takes" if count == 1 else f"Each of these {count:,} parts takes"
-    content.append(tag("p", f"{subject} the network down by failing alone.{scope}"))
-    return content + _folded(("Part", "Unavailability", "Minutes down a year"), rows, 0)
+def _titled(anchor: str, title: str, *content: Html) -> Html:
+    return joined([tag("section", tag("h2", title), *content, id=anchor), NEWLINE])
 
 
-def _cuts(findings: Findings) -> list[Html]:
-    if not findings.cuts:
-        none = tag("p", "None: nothing that can fail takes the network down.")
-        return _unfinished(findings, "cuts") or [none]
-    rows = []
-    for rank, cut in findings.cuts:
-        names = joined(tag("div", name) for name in wording.cut_texts(findings.network, cut))
-        rows.append((rank, names, *_cut_figures(cut)))
-    text = "A cut is a set of parts that takes the network down when all of them are down at once."
-    if findings.cuts[-1][0] > SHOWN:
-        text += f" After the first {SHOWN} come the likeliest cuts of several parts."
-    return [tag("p", text), table(("Rank", "Parts", "Probability", "Minutes a year"), rows, 1)]
-
-
-def _gain_rows(gains: Sequence[Gain]) -> list[tuple[object, ...]]:
-    def bar(gain: Gain) -> Html:
-        filled = tag("span", style=f"width: {100 * gain.criticality / gains[0].criticality:.0f}%")
-        share = wording.share_text(gain.criticality, *gain.interval)
-        return joined([tag("span", filled, class_="bar"), tag("span", share, class_="share")])
-
-    return [
-        (gain.rank, gain.name, f"{gain.unavailability:.3g}", bar(gain), amount(gain.minutes_saved))
-        for gain in gains
+def _section(section: Section, missing: Mapping[str, str], views: list[View] | None) -> Html:
+    content = [
+        table_markup(each, views) if isinstance(each, Table) else tag("p", each) for each in section.content
     ]
+    if section.step in missing:
+        content.insert(0, tag("p", f"This section is incomplete: {missing[section.step]}.", class_="warning"))
+    return _titled(section.anchor, section.title, *content)
 
 
-def _improvements(findings: Findings) -> list[Html]:
-    content = _unfinished(findings, "importance")
-    if findings.importance is None:
-        return content
-    if not findings.importance.converged:
-        content.append(tag("p", findings.importance.note, class_="warning"))
-    columns = ("Unavailability", "Share of the downtime", "Minutes saved a year")
-    gains = [findings.link_gain(link) for link in findings.best_links()[: 10 * SHOWN]]
-    if gains:
-        text = "What would be gained if one link never failed. Halving its unavailability gains half as much."
-        text += " Shares overlap, so they need not add up to 100%."
-        tied = np.count_nonzero(findings.importance.rank == 1)
-        if findings.importance_estimated:
-            ends = "guaranteed bounds" if findings.importance.guaranteed else "95% intervals"
-            text += f" These figures are estimated, with {ends} in brackets where they leave a digit open."
-            text += " Links that cannot be told apart share a rank, and their order within it means nothing."
-        if tied > 1:
-            text += f" The first {tied:,} {'share a rank' if findings.importance_estimated else 'are level'}."
-        content += [tag("p", text), *_folded(("Rank", "Link", *columns), _gain_rows(gains), 1, whole=False)]
-    elif findings.importance.converged:
-        content.append(tag("p", "No link was found whose improvement would raise the availability."))
-    if findings.other_gains:
-        content.append(tag("h3", "Nodes and risk groups"))
-        content += _folded(("Rank", "Part", *columns), _gain_rows(findings.other_gains), 1)
-    return content
+def _card(card: Card) -> Html:
+    figure = tag("strong", card.figure, style=_letters(card.figure))
+    return tag(
+        "div",
+        tag("dt", card.label),
+        tag("dd", figure, card.detail),
+        class_="alarming" if card.alarming else None,
+    )
 
 
-def _inputs(findings: Findings, inputs: ReportInputs) -> list[Html]:
-    result = findings.result
-    fields = reading_fields(inputs.reading)
-    fields += [("SHA-256", f"{checksum} {name}") for name, checksum in inputs.checksums.items()]
-    fields.append(("method", result.method + (f", {result.trials:,} trials" if result.trials else "")))
-    fields += [("a year", f"{MINUTES_PER_YEAR / 1440:g} days"), ("program", f"reliacore {__version__}")]
-    listed = tag(
+def _unbroken(text: str) -> list[str]:
+    """Keeps a short name such as SVC-005 from being split at its hyphen."""
+    pieces = re.split(r"(?<!\S)(?=\S*-)(\S{2,16})(?!\S)", text)
+    return [tag("span", piece, class_="word") if place % 2 else piece for place, piece in enumerate(pieces)]
+
+
+def _summary(findings: Findings, inputs: ReportInputs) -> Html:
+    warnings = findings.warnings()
+    if findings.importance is not None and not findings.importance.converged:
+        warnings.append("The ranking of causes is rough, as the work ended short of the usual accuracy.")
+    if inputs.guesses:
+        warnings.append(f"Assumed: {' '.join(map(_without_options, inputs.guesses))}")
+    return tag(
+        "section",
+        *(tag("p", text, class_="warning") for text in inputs.what_if),
+        *(tag("p", *_unbroken(paragraph)) for paragraph in summary_paragraphs(findings)),
+        tag("dl", *map(_card, findings.cards()), class_="cards"),
+        *(tag("p", warning, class_="warning") for warning in warnings),
+        id="summary",
+    )
+
+
+def _is_large(network: Network) -> bool:
+    return len(network.nodes) + len(network.links) > MOST_PARTS
+
+
+def _map(findings: Findings, views: Sequence[View] | None) -> Html:
+    if views is None:
+        return _titled(
+            "map",
+            "Map",
+            tag("p", f"The map is left out, as the network has over {MOST_PARTS:,} nodes and links."),
+        )
+    hint = tag(
+        "p", "Choose a row in any table to see it here. Choose a heading to sort its table.", class_="hint"
+    )
+    return _titled(
+        "map", "Map", hint, map_figure(findings.network, findings.causes, findings.backdrop(), views)
+    )
+
+
+def _fields(fields: Iterable[tuple[str, str]]) -> Html:
+    return tag(
         "dl", *(joined([tag("dt", label), tag("dd", text)]) for label, text in fields), class_="fields"
     )
-    content = [tag("pre", inputs.command), listed]
-    network = findings.network
-    if len(network.links) + len(network.nodes) > MOST_PARTS:
-        return content
-    rows = [(wording.link_text(network, link), repr(q)) for link, q in enumerate(network.q.tolist())]
-    rows += [
-        (f"node {node}", repr(q)) for node, q in zip(network.nodes, network.node_q.tolist(), strict=True) if q
+
+
+def _methods(findings: Findings, inputs: ReportInputs) -> Html:
+    general = (
+        f"Parts fail independently{', but for risk groups' if findings.network.risk_groups else ''}. "
+        "Figures are long-run averages for a year of 365 days, and are no better than the failure data. "
+        f"Made with reliacore {__version__}."
+    )
+    content = [tag("p", paragraph) for paragraph in (*findings.methods(), general)]
+    if inputs.command:
+        checksums = (("SHA-256", f"{checksum} {name}") for name, checksum in inputs.checksums.items())
+        content += tag("h3", "To repeat this report"), tag("pre", inputs.command), _fields(checksums)
+    for name, reading in inputs.readings.items():
+        content.append(tag("details", tag("summary", name), _fields(reading_fields(reading))))
+    if not _is_large(findings.network):
+        content.append(
+            tag("details", tag("summary", "The unavailability of every part"), _every_part(findings.network))
+        )
+    return _titled("inputs", "Methods and inputs", *content)
+
+
+def _without_options(guess: str) -> str:
+    """The advice on which option settles a guess is for whoever ran the command, who has seen it."""
+    fact, *more = guess.split(". ")
+    return ". ".join([fact, *(sentence for sentence in more if " --" not in sentence)]) + "."
+
+
+def _every_part(network: Network) -> Html:
+    lines = [f"{wording.link_text(network, link)}: {q!r}" for link, q in enumerate(network.q.tolist())]
+    lines += [
+        f"node {node}: {q!r}" for node, q in zip(network.nodes, network.node_q.tolist(), strict=True) if q
     ]
     for number, group in enumerate(network.risk_groups):
-        members = [*(f"link {link}" for link in group.links), *(f"node {node}" for node in group.nodes)]
-        rows.append((f"{wording.group_text(network, number)}: {', '.join(members)}", repr(group.q)))
-    summary = tag("summary", "Every part, with the unavailability that was used")
-    return [*content, tag("details", summary, table(("Part", "Unavailability"), rows))]
+        members = ", ".join(member_names(network, "risk_groups", number))
+        lines.append(f"{wording.group_text(network, number)}, of {members}: {group.q!r}")
+    return tag("ul", *(tag("li", line) for line in lines))

@@ -31,6 +31,22 @@ def test_links_lie_on_their_coordinates_and_show_their_importance(ax):
     assert ax.collections[2].get_offsets().tolist() == [[0, 50], [2, 50]]
 
 
+def test_nodes_and_risk_groups_share_the_ranking_and_the_colours_of_links(ax):
+    duct = rc.RiskGroup(q=0.1, links=[0, 1], name="duct")
+    net = rc.Network([("s", "a"), ("s", "a"), ("a", "t")], q=0.01, node_q={"a": 0.05}, risk_groups=[duct])
+    causes = rc.service_levels(net, [("s", "t")]).causes()
+    plot.network(net, ["s", "t"], ax=ax)
+    links, _, _, bands, discs = ax.collections
+    assert bands.get_array().tolist() == pytest.approx([causes[0].share] * 2)
+    assert discs.get_array().tolist() == pytest.approx([causes[1].share])
+    assert links.norm.vmax == pytest.approx(causes[0].share)
+    assert {text.get_text() for text in ax.texts} == {"1 duct", "2 a", "3", "s", "t"}
+    ax.clear()
+    assert "1 duct" in {text.get_text() for text in plot.network(net, causes=causes, ax=ax).texts}
+    with pytest.raises(rc.InputError, match="risk group duct, which is no part of this network"):
+        plot.network(rc.Network(BRIDGE, p=0.9), causes=causes)
+
+
 def test_names_stay_text(ax):
     net = rc.Network([(r"$\frac{$", "a\x1b"), ("a\x1b", "x" * 99)], p=0.9, directed=True)
     plot.network(net, values=[np.inf, 1], label="$_$", ax=ax)

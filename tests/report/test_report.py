@@ -1,11 +1,7 @@
 import hashlib
 import html
-import json
-import os
 import re
 import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -13,16 +9,16 @@ from click.testing import CliRunner
 
 import reliacore as rc
 from reliacore.cli import main
-from reliacore.report import findings, wording
-from tests.awkward import torus
-from tests.networks import complete, grid
+from reliacore.plot import layout
+from reliacore.report import connectivity, wording
+from tests.awkward import fat_tree, torus
+from tests.networks import complete
+from tests.report.pages import HOSTILE, WORKBOOK, run_report
 
-HOSTILE = "</title></svg><script>document.title='run'</script><img src=x>"
 # A ring of three with a spur. The spur decides, and each ring link matters while exactly one other is down.
 LINKS = f"name,from,to,unavailability\nab,A,B,0.1\nbc,B,C,0.2\nca,C,A,0.1\n=spur,C,{HOSTILE},0.05\n"
 RING_Q = 0.1 * 0.2 * 0.9 * 2 + 0.1 * 0.1 * 0.8 + 0.1 * 0.2 * 0.1
 Q = 1 - (1 - RING_Q) * 0.95
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
 
 @pytest.fixture
@@ -32,14 +28,7 @@ def report(tmp_path, monkeypatch):
 
     def run(text, *arguments):
         Path("links.csv").write_text(text, encoding="utf-8")
-        result = CliRunner().invoke(
-            main, ["report", "links.csv", "--json", *arguments], catch_exceptions=False
-        )
-        assert result.exit_code == 0, result.output
-        page = Path("report.html").read_text(encoding="utf-8")
-        sections = re.findall(r'<section id="(.*?)">(.*?)</section>', page, re.DOTALL)
-        texts = {key: " ".join(html.unescape(re.sub("<.*?>", " ", body)).split()) for key, body in sections}
-        return json.loads(result.stdout, parse_constant=pytest.fail), texts
+        return run_report("links.csv", *arguments)
 
     return run
 
@@ -65,34 +54,51 @@ def test_the_page_says_what_to_fix_first(report):
     assert [link["minutes_saved_per_year"] / 525_600 for link in found["links_to_improve"]] == pytest.approx(
         list(savings.values())
     )
-    assert (
-        "90.63% 1.02 nines Downtime 49,249 minutes a year (34.2 days) This result is exact" in page["summary"]
-    )
-    assert f"C – {HOSTILE} (=spur) 0.05 26,280" in page["single-points"]
-    assert "4 A – B (ab) C – A (ca) 0.01 5,256" in page["cuts"]
-    assert "2 B – C (bc) 0.2 36.5% 17,976" in page["improve"]
+    assert page["summary"].startswith("For 90.63% of the time, all nodes stay connected.")
+    assert f"largest cause of downtime is the link C – {HOSTILE} (=spur) with 51%" in page["summary"]
+    assert "2 B – C (bc) 36% 17,976 no" in page["causes"]
+    assert "A – B (ab) and C – A (ca) 5,256" in page["cuts"]
+    assert "=spur" not in page["cuts"]
+    assert "is exact for these inputs" in page["inputs"]
     assert hashlib.sha256(Path("links.csv").read_bytes()).hexdigest() in page["inputs"]
 
 
 def test_nodes_groups_directions_and_outages(report):
     text = "from,to,mtbf,mttr,srlg\nA,B,9,1,duct\nA,B,9,1,duct\n"
     page = report(text, "--directed", "--sources", "A", "--group-q", "0.1", "--node-q", "0.01")[1]
-    assert "risk group duct 0.1" in page["single-points"]
-    assert "node A 0.01" in page["improve"]
-    assert "Outages a year are left out" in page["summary"]
-    assert "Outages 175 a year, of 0.5 hours" in report(text, "--group-q", "0")[1]["summary"]
+    assert "1 risk group duct A → B (link 0), A → B (link 1) 77% 50,999 yes" in page["causes"]
+    assert "2 A → B (link 1) 7% 4,636 no 2 node A 7% 4,636 yes" in page["causes"]
+    assert "Outages a year are left out" in page["inputs"]
+    assert "comes 175 times a year, and lasts 0.5 hours" in report(text, "--group-q", "0")[1]["summary"]
 
 
-def test_guaranteed_bounds_say_how_many_digits_they_give(report):
+def test_one_ranking_serves_the_page_the_terminal_and_the_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    arguments = [WORKBOOK, "--terminals", "London", "Cardiff", "--table", "ranking.csv"]
+    found, page = run_report(*arguments)
+    printed = CliRunner().invoke(main, ["report", *arguments]).output
+    assert found["causes"][0]["name"] == "risk group D-SEVERN"
+    assert "is risk group D-SEVERN with 84%, or 140 of 166 minutes a year" in page["summary"]
+    assert (
+        "1 risk group D-SEVERN Bristol – Newport (SP-007), Bristol – Cardiff (SP-010) 84%" in page["causes"]
+    )
+    assert "1 D-SEVERN" in page["map"]
+    assert re.search(r"1 +risk group D-SEVERN +84% +140\n", printed)
+    assert Path("ranking.csv").read_text("utf-8").splitlines()[1].startswith(",D-SEVERN,,,")
+    assert "0.02" not in page["causes"].partition("Rank")[2] + page["summary"] + printed
+    assert "Newport – Gloucester would save most: 151 minutes a year, for 711,900" in page["summary"]
+
+
+def test_guaranteed_bounds_are_called_certain(report):
     found, page = report(edge_list(complete(40)), "--q", "0.5", "--time-limit", "2")
     assert (found["kind"], found["guaranteed"]) == ("estimate", True)
-    assert re.search(r"This result is guaranteed .* \d+ digits of the unavailability", page["summary"])
+    assert re.search(r"is 7.27595.*, by bounds that are certain", page["inputs"])
 
 
 def test_an_estimate_is_marked_and_its_command_repeats_it(report):
     found, page = report(edge_list(complete(30)), "--q", "0.93", "--terminals", "0", "1", "--time-limit", "1")
     assert found["kind"] == "estimate"
-    assert "This result is estimated 95% interval" in page["summary"]
+    assert "estimated from random trials, with a 95% interval" in page["inputs"]
     command = shlex.split(
         html.unescape(re.search("<pre>(.*)</pre>", Path("report.html").read_text("utf-8"))[1])
     )
@@ -101,22 +107,23 @@ def test_an_estimate_is_marked_and_its_command_repeats_it(report):
 
 def test_a_section_that_hits_a_limit_says_so(report, monkeypatch):
     def too_slow(*arguments, **keywords):
-        raise rc.LimitError("out of time")
+        raise rc.LimitError("the time limit of 21 s has passed", limit="time")
 
     for name in ("minimal_cuts", "most_probable_cuts", "importance"):
-        monkeypatch.setattr(findings, name, too_slow)
-    found, page = report(LINKS, "--table", "ranking.csv")
+        monkeypatch.setattr(connectivity, name, too_slow)
+    found, page = report(LINKS, "--table", "ranking.csv", "--time-limit", "70")
     assert set(found["incomplete"]) == {"single_points", "cuts", "importance"}
-    for key in ("single-points", "cuts", "improve"):
-        assert page[key].endswith("This section is incomplete: out of time")
-    assert "single points of failure  at least 0" in CliRunner().invoke(main, ["report", "links.csv"]).output
+    for key in ("cuts", "causes"):
+        assert page[key].endswith("This section is incomplete: the work did not fit the time limit of 70 s.")
+    assert "No single failure" not in page["summary"]
+    assert "single points of failure  0 or more" in CliRunner().invoke(main, ["report", "links.csv"]).output
 
 
 @pytest.mark.parametrize(
     ("text", "p", "words"),
     [
         ("a b\nc d\n", "0.9", "not connected even when every part works"),
-        ("a b\nb c\n", "1", "100% no failure is possible"),
+        ("a b\nb c\n", "1", "No failure is possible"),
         ("a b\nb c\n", "0", "0% 0.00 nines"),
         ("a a\n", "0.9", "100%"),
     ],
@@ -128,7 +135,7 @@ def test_extreme_networks(report, text, p, words):
 def test_an_unavailability_that_underflows_is_not_called_impossible(report):
     summary = report("a b\na b\n", "--q", "1e-200")[1]["summary"]
     assert "positive but below 1e-300" in summary
-    assert "no failure is possible" not in summary
+    assert "No failure is possible" not in summary
 
 
 def test_tiny_shares_are_ranked_too(report):
@@ -174,55 +181,6 @@ def test_an_availability_never_rounds_to_100_percent(q, text):
     assert wording.percent_text(1 - q, q) == text
 
 
-# The report forbids scripts, so a second page holds it in a frame and measures it from outside.
-PROBE = """<iframe src="report.html" width="1000" height="800"></iframe><pre></pre><script>
-onload = () => {
-  const page = frames[0].document, all = query => [...page.querySelectorAll(query)];
-  const boxes = () => all(".names text").map(text => text.getBoundingClientRect()).filter(box => box.width);
-  const overlap = (a, b) =>
-    a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
-  const first = boxes(), links = all(".links path").length;
-  page.querySelector("label[for=zoom4]").click();
-  document.querySelector("pre").textContent = JSON.stringify({
-    title: page.title, links, foreign: all("script, img, link, iframe, [src], [href]").length,
-    fetched: frames[0].performance.getEntriesByType("resource").length,
-    names: first.length, overlaps: first.filter(a => first.some(b => overlap(a, b))).length,
-    zoomedNames: boxes().length, letterHeights: [first[0].height, boxes()[0].height],
-    sideways: page.documentElement.scrollWidth > page.documentElement.clientWidth,
-    text: page.querySelector("#single-points td").textContent,
-  });
-};</script>"""
-
-
-@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
-def test_a_large_network_in_a_browser(report, tmp_path):
-    pairs = [*((f"Town {a}", f"Town {b}") for a, b in grid(5)), ("Town 0", HOSTILE)]
-    rails = [(f"Site {n}", f"Site {n + step}") for n in range(300) for step in (1, 2)]
-    pairs += [*rails, ("Site 0", "Town 24"), ("Site 301", "Town 4"), ("Site 301", "Site 300")]
-    report("from,to\n" + "".join(f"{a},{b}\n" for a, b in pairs), "--p", "0.999")
-    Path("probe.html").write_text(PROBE)
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
-    flags += ["--allow-file-access-from-files", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command = [
-        CHROMIUM,
-        *flags,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "probe.html").as_uri(),
-    ]
-    plain = {
-        name: value for name, value in os.environ.items() if name != "LD_PRELOAD"
-    }  # a sanitizer hangs it
-    dumped = subprocess.run(
-        command, capture_output=True, encoding="utf-8", check=True, timeout=300, env=plain
-    ).stdout
-    seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dumped)[1]))
-    assert (seen["title"], seen["links"]) == ("Availability of links.csv", len(pairs))
-    assert (seen["foreign"], seen["fetched"], seen["overlaps"], seen["sideways"]) == (0, 0, 0, False)
-    assert 10 < seen["names"] < seen["zoomedNames"]
-    assert seen["letterHeights"] == pytest.approx([14, 14], abs=4)
-    assert HOSTILE in seen["text"]
-
-
 def test_an_estimate_shows_no_order_that_its_intervals_do_not_support(report):
     """All links of the torus are alike, and only the spur stands apart."""
     links = [(f"{a}_{b}", f"{c}_{d}") for (a, b), (c, d) in torus(12)]
@@ -230,8 +188,17 @@ def test_an_estimate_shows_no_order_that_its_intervals_do_not_support(report):
     found, page = report(text, "--mtbf", "999", "--mttr", "1", "--table", "ranking.csv")
     assert found["importance_estimated"]
     assert [row["rank"] for row in found["links_to_improve"]] == [1] + [2] * 9
-    assert "share a rank" in page["improve"]
-    assert Path("report.html").read_text("utf-8").count('class="ranks"') == 1
+    assert "Left out: 288 parts" in page["causes"]
+    assert set(re.findall(r'class="rank">.*?>(\d+)</tspan>', Path("report.html").read_text("utf-8"))) == {"1"}
     assert Path("ranking.csv").read_text("utf-8").splitlines()[0].endswith("criticality_low,criticality_high")
     assert found["outages"]["kind"] == "estimate"
     assert found["outages_per_year"] == pytest.approx(8.76, rel=1e-5)
+
+
+def test_a_fat_tree_stands_in_tiers_and_its_level_switches_make_one_row():
+    net = rc.Network(fat_tree(4), q=1e-5, node_q=1e-3)
+    assert "No single part stands out: 20 nodes, such as" in rc.html_report(net).summary
+    points = dict(zip(net.nodes, layout.node_points(net)[0].tolist(), strict=True))
+    assert len({(node[0], y) for node, (_, y) in points.items()}) == 3
+    pods = [node[1] for node in sorted(points, key=points.get) if node[0] == "edge"]
+    assert pods[::2] == pods[1::2]

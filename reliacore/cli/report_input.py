@@ -1,0 +1,88 @@
+"""Reads what ``reliacore report`` is about: the network, and any services and candidates."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from reliacore._core.errors import InputError
+from reliacore.cli.network_input import NetworkInput, open_network
+from reliacore.cli.service_input import open_services
+from reliacore.io.assembly import roles
+from reliacore.io.new_links import load_candidates
+from reliacore.network.model import one_way_flags
+from reliacore.report.request import Request
+
+_OF_SUPPLY = ("sources", "customers", "loads", "devices", "normally_open")
+_LOAD_HOURS = {"EPANET": "m³", "MATPOWER": "MWh", "pandapower": "MWh"}  # by the format of a model
+
+
+class ReportInput(NamedTuple):
+    asked: NetworkInput
+    request: Request
+    readings: dict[str, dict[str, Any]]  # how each input was read, by a heading
+    missing: dict[str, str]  # what could not be read, and why
+
+
+def open_request(
+    services_file: str | None,
+    service_sheet: str | None,
+    candidates_file: str | None,
+    congestion: bool,
+    switching_time: float | None,
+    whole_network: bool,
+    terminals: Sequence[str],
+    sources: Sequence[str],
+    **reading: Any,
+) -> ReportInput:
+    """Only a workbook's services and candidates are taken unasked, and not the demands of a graph file."""
+    is_workbook = reading["file"][0].lower().endswith((".xlsx", ".xlsm"))
+    named = services_file or service_sheet or congestion or set(reading["columns"]) & set(roles.SERVICE)
+    of_network = terminals or sources or whole_network
+    if named and of_network:
+        raise InputError("services name their own ends: drop --terminals, --sources and --whole-network")
+    found = None
+    try:
+        if named or (is_workbook and not of_network):
+            found = open_services(
+                services_file, service_sheet, reading, ("capacities",) if congestion else ()
+            )
+    except InputError as error:
+        if named:
+            raise
+        _open_network((), (), False, reading)  # a fault of the network itself needs no advice on services
+        raise InputError(f"{error}. For a report without the services, give --whole-network") from None
+    asked = found.asked if found else _open_network(terminals, sources, whole_network, reading)
+    unit = next((unit for form, unit in _LOAD_HOURS.items() if form in asked.reading["format"]), "")
+    request = Request(
+        *asked[:3], found.services if found else None, None, congestion, switching_time, whole_network, unit
+    )
+    readings = {"How the network was read": asked.reading}
+    readings |= {"How the services were read": found.reading} if found else {}
+    missing = {}
+    try:
+        wanted = candidates_file or (is_workbook and (found or request.is_pair))
+        if wanted and (offered := load_candidates(asked.network, reading["file"], reading, candidates_file)):
+            request = request._replace(candidates=offered[0])
+            del offered[1]["sheet"]  # the file's line names it
+            readings["How the candidates were read"] = offered[1]
+    except InputError as error:
+        if candidates_file:
+            raise
+        missing["cure"] = str(error)  # a sheet that nobody asked for must not stop the report
+    return ReportInput(asked, request, readings, missing)
+
+
+def _open_network(
+    terminals: Sequence[str], sources: Sequence[str], whole_network: bool, reading: dict[str, Any]
+) -> NetworkInput:
+    uses = () if terminals or whole_network else _OF_SUPPLY
+    asked = open_network(terminals=terminals, sources=sources, uses=uses, **reading)
+    if (
+        asked.sources is None
+        and not len(asked.network._assets.sources)
+        and one_way_flags(asked.network).any()
+    ):
+        raise InputError(
+            f"{asked.reading['file']}: a directed network needs sources. Say with --sources which nodes feed "
+            "the others, or read every link as two-way with --undirected"
+        )
+    return asked
