@@ -144,7 +144,7 @@ def html_report(
         None if nodes is None else [net.nodes[node] for node in node_numbers(net._index, nodes, role)]
         for nodes, role in ((terminals, "terminal"), (sources, "source"))
     )
-    services = None if services is None else listed_services(services)
+    services = None if services is None else listed_services(net, services)
     findings = examine(
         Request(net, terminals, sources, services, candidates, congestion, switching_time), work
     )
