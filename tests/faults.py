@@ -16,6 +16,7 @@ from tests.networks import BRIDGE, complete, grid, ladder
 
 SMALL = rc.Network(complete(5), q=0.1)
 DIRECTED = rc.Network([*complete(5), (4, 1), (3, 0), (3, 1)], q=0.1, directed=True)
+CROWDED = rc.Network(complete(4), mtbf=9, mttr=1, capacities=2)
 SINGLE = rc.Network([(0, 1)], mtbf=9, mttr=1)
 PUMPED = rc.Network([(0, 1), (1, 2), (2, 3)], mtbf=9, mttr=2, one_way=[1])
 MODES = [[0.7, 0.2, 0.1]] * 6
@@ -65,6 +66,7 @@ QUICK = {
     "interruptions": lambda: rc.interruptions(PUMPED, 0).choose_switches(2).after.saidi,
     "cut off": lambda: rc.cutoff_probabilities(SMALL, [0]).tolist(),
     "service levels": lambda: rc.service_levels(SMALL, threads=2).causes(),
+    "congestion": lambda: rc.service_levels(CROWDED, congestion=True, threads=2).causes(),
     "probable cuts": lambda: rc.most_probable_cuts(SMALL, count=3),
     "performance": lambda: multistate.expected_performance(MODES[:3], all_best, 0, 1).lower,
     "cuts": lambda: list(rc.minimal_cuts(SMALL)),
@@ -84,6 +86,7 @@ def hungry_calls():
     vast, wide = rc.Network(grid(250), q=0.01), rc.Network(grid(13), q=0.1)
     one_way = rc.Network([*grid(8), *((b, a) for a, b in grid(8)[::2])], q=0.1, directed=True)
     chain, model, repaired = walk(grid(250)), rc.compile(SMALL), rc.Network(grid(250), mtbf=99, mttr=1)
+    loaded = rc.Network(grid(30), q=0.01, capacities=500)
     large_design = partial(design.minimize_cost, 1 - np.eye(400), p=0.9, min_reliability=0.9, threads=2)
     return {
         "exact": partial(rc.reliability, vast, method="exact"),
@@ -105,6 +108,9 @@ def hungry_calls():
         "outages": partial(rc.outages, repaired),
         "lifetime": partial(rc.mean_time_to_failure, repaired),
         "cut off": partial(rc.cutoff_probabilities, vast, [0]),
+        "congestion": partial(
+            rc.service_levels, loaded, [(0, end) for end in range(1, 900)], congestion=True
+        ),
         "gradients": lambda **_: model.gradient(np.broadcast_to(0.1, (10**6, 10))),
         "cuts": lambda **limits: max(rc.minimal_cuts(vast, **limits)),
         "probable cuts": partial(rc.most_probable_cuts, vast),

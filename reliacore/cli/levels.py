@@ -10,6 +10,7 @@ import numpy as np
 from reliacore._core.errors import LimitError
 from reliacore.analysis.causes import Cause, Causes
 from reliacore.cli import options
+from reliacore.cli.congestion import print_intact_overloads, print_overloads, separate_notes
 from reliacore.cli.network_input import input_files
 from reliacore.cli.output import print_fields, print_json, print_table
 from reliacore.io.tables.write import write_table
@@ -37,8 +38,7 @@ level_options = options.together(
     click.option(
         "--rel-error",
         type=options.SHARE,
-        default="1e-6",
-        help="The precision to aim at for each row. Default: 1e-6.",
+        help="The precision to aim at for each row. Default: 1e-6, or 1% with congestion.",
     ),
     click.option(
         "--top", type=options.COUNT, default="20", metavar="N", help="The rows to print. Default: 20."
@@ -66,6 +66,7 @@ def take_level_options(reading: dict[str, Any], *other_inputs: str | None) -> di
 def find_levels(function: Callable[..., ServiceLevels], given: Mapping[str, Any]) -> ServiceLevels:
     """Call `function` with the keywords for the options that were `given`, except the SLA."""
     keywords = {name: given[name] for name in ("period", "rel_error", "memory_limit", "seed", "threads")}
+    keywords = {name: value for name, value in keywords.items() if value is not None}
     limit = given["time_limit"]
     with options.executor_at(given["scheduler"]) as executor:
         try:
@@ -119,12 +120,15 @@ def show_levels(
         ranked = [cause._asdict() for cause in causes]
         print_json({**levels._fields(main), "note": " ".join(notes), "causes": ranked, **document})
         return
+    print_intact_overloads(levels)
+    notes[: bool(levels.note)] = separate_notes(levels)
     print_fields([*heading, *_summary(levels, noun, next(iter(labels.values())))])
     more = f": {len(shown):,} of {len(levels):,}" if len(shown) < len(levels) else ""
     table = {name: [column[row] for row in shown] for name, column in labels.items()}
     table |= _row_columns(levels, shown, main)
     print_table(list(table), zip(*table.values(), strict=True), f"The worst first{more}")
     _print_causes(levels, causes)
+    print_overloads(levels, network)
     notes += _explanations(levels, network, list(table))
     if given["output"] is not None:
         notes.append(f"All rows are in {given['output']}.")
@@ -146,7 +150,8 @@ def _summary(levels: ServiceLevels, noun: str, names: Sequence[object]) -> list[
         if (unclear := ~levels.meets_sla & ~levels.misses_sla).any():
             fields.append(("too close to call", some(unclear)))
     if (never := (levels.interval[0] == 1) & (levels.weights > 0)).any():
-        fields.append(("never up", f"{some(never)}. Look for a missing link or a misspelt name"))
+        causes = "too little capacity, " if levels._loads and levels._loads.overloaded else ""
+        fields.append(("never up", f"{some(never)}. Look for {causes}a missing link or a misspelt name"))
     mean = levels.mean_unavailability
     minutes = mean * wording.MINUTES_PER_YEAR
     weighted = "weighted " if np.ptp(levels.weights[levels.weights > 0].tolist() or [0]) else ""
@@ -168,6 +173,14 @@ def _row_columns(levels: ServiceLevels, rows: Any, main: tuple[Any, Any]) -> dic
     minutes = amounts(levels.minutes_per_year)
     rough = (levels.interval[1] - levels.interval[0] > 0.01 * levels.unavailability)[rows]
     verdicts = np.where(levels.meets_sla, "meets", np.where(levels.misses_sla, "MISSES", "unclear"))[rows]
+    outages = [
+        "never up" if value == 1 else wording.how_often(often)
+        for value, often in zip(down, levels.outages_per_year[rows].tolist(), strict=True)
+    ]
+    if ends := levels.outages_interval:
+        wide = (ends[1] - ends[0] > 0.2 * levels.outages_per_year)[rows]
+        ranges = [f"{least} to {most} a year" for least, most in zip(*map(amounts, ends), strict=True)]
+        outages = np.where(wide, ranges, outages).tolist()
     columns = {
         "availability": [wording.percent_text(1 - value, value) for value in down],
         "SLA": ["" if math.isnan(sla) else f"{100 * sla:.12g}%" for sla in slas],
@@ -176,10 +189,7 @@ def _row_columns(levels: ServiceLevels, rows: Any, main: tuple[Any, Any]) -> dic
         ],
         "minutes a year": [f"{low[i]} to {high[i]}" if rough[i] else minutes[i] for i in range(len(rows))],
         "allowed": amounts((1 - levels.sla) * wording.MINUTES_PER_YEAR),
-        "outages": [
-            "never up" if value == 1 else wording.how_often(often)
-            for value, often in zip(down, levels.outages_per_year[rows].tolist(), strict=True)
-        ],
+        "outages": outages,
         "hours each": amounts(np.where(levels.outages_per_year > 0, levels.mean_outage_hours, np.nan)),
         "breach": ["" if math.isnan(each) else _percent(each) for each in levels.breach_probability[rows]],
         "main cause": [

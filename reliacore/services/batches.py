@@ -23,6 +23,11 @@ class Batch(NamedTuple):
     sources: Numbers | None = None  # each row's own, in ascending order
     is_all_pairs: bool = False  # of an undirected network, so that each pair may be counted both ways
     needs_all: bool = False  # its one row needs every terminal of the question, so no pass serves it
+    most_seconds: float = np.inf  # of counted work for its passes. If that is finite, no row is solved alone
+
+    @property
+    def is_brief(self) -> bool:
+        return self.most_seconds < np.inf
 
     def row_question(self, index: int) -> Question:
         if self.needs_all:

@@ -45,6 +45,8 @@ def main_causes(
     left = []
     with closing(spread(work, tasks, settings.threads, None, budget)) as answers:
         for batch, found in zip(batches, answers, strict=True):
+            if batch.is_brief:
+                found.parts[found.parts == _UNKNOWN] = NO_CAUSE
             causes.parts[batch.rows], causes.shares[batch.rows] = found
             left += [batch.only(index) for index in np.flatnonzero(found.parts == _UNKNOWN).tolist()]
     solve = partial(_cause_alone, alone(len(left), settings.seed, settings.threads))

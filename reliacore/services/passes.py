@@ -70,7 +70,6 @@ def make_passes(
     *,
     time_share: float = 0.5,
     exact_moves: float = math.inf,
-    most_seconds: float = math.inf,
 ) -> None:
     """Hand ever finer passes to `use`, until one meets the goal that it returns, or the next would not pay.
 
@@ -78,7 +77,7 @@ def make_passes(
     """
 
     def work() -> None:
-        passes = _Passes(batch, guide, threads, own, most_seconds)
+        passes = _Passes(batch, guide, threads, own)
         short = min(_EXACT_MOVES + passes.least_moves, exact_moves)
         if 2 * passes.least_moves < passes.moves(0) <= 2 * short:  # a tree has no better plan
             passes.search(0, 2 * passes.moves(0))
@@ -115,10 +114,8 @@ def _depth(threshold: float) -> float:
 class _Passes:
     """The planner of a batch, and what its passes so far have shown about the planner's forecasts."""
 
-    def __init__(
-        self, batch: Batch, guide: PartChances, threads: int, budget: Budget, most_seconds: float
-    ) -> None:
-        self.batch, self.threads, self.budget, self.most_seconds = batch, threads, budget, most_seconds
+    def __init__(self, batch: Batch, guide: PartChances, threads: int, budget: Budget) -> None:
+        self.batch, self.threads, self.budget = batch, threads, budget
         chooses = batch.sources is not None
         self.recorder = Recorder(with_part_chances(batch.question, *guide), chooses, threads, budget)
         self.sweeps = sum(1 for _ in batch.by_source())
@@ -171,7 +168,7 @@ class _Passes:
         limit = self.budget.time_limit and self.budget.time_limit / 2  # the machine may be slow
 
         def left(patience: float) -> float:
-            seconds = min(min(limit or patience, self.most_seconds) - self.spent, aim.worth)
+            seconds = min(min(limit or patience, self.batch.most_seconds) - self.spent, aim.worth)
             return min(seconds / self.seconds_per_move(self.sweeps), self.moves_in_memory())
 
         if self.dropped <= aim.needed:

@@ -41,7 +41,7 @@ def solve_rows(
     urgent = rows.wider_than(max(settings.rel_error, ROUGH_ERROR)) | rows.unclear() | ~rows.counted
     short = rows.wider_than(settings.rel_error)
     chosen = urgent | short if (short & ~urgent).sum() <= _FEW_ROWS else urgent
-    if chosen.any():
+    if chosen.any() and not batches[0].is_brief:
         budget.run_until_limit(lambda: solve_alone(batches, rows, chosen, rates, settings, executor, budget))
     return rows
 
@@ -53,9 +53,8 @@ def pass_over(
     task: tuple[Batch, Floats],
     threads: int,
     budget: Budget,
-    most_seconds: float = np.inf,
 ) -> Rows:
-    """Return what passes can tell of a batch within a `share` of the time, and counted `most_seconds`."""
+    """Return what passes can tell of a batch within a `share` of the time."""
     batch, allowed = task
     rows, chances = Rows.unknown(allowed, rates is not None), part_chances(batch.question)
     isolation = batch.isolation()
@@ -76,7 +75,7 @@ def pass_over(
 
     guide = PartChances(chances.p, chances.q if rates is None else rates.guide)
     first = goal(np.where(isolation > 0, isolation, 1), np.ones(len(allowed), dtype=bool))
-    make_passes(batch, guide, first, use, threads, budget, time_share=share, most_seconds=most_seconds)
+    make_passes(batch, guide, first, use, threads, budget, time_share=share)
     return rows
 
 

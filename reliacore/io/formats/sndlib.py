@@ -1,5 +1,6 @@
-"""The networks of SNDlib, in its native text and in XML. Costs and paths are passed over."""
+"""The networks of SNDlib, in its native text and in XML. Costs, modules and paths are passed over."""
 
+import math
 import re
 
 from reliacore.io.errors import line_error
@@ -7,12 +8,14 @@ from reliacore.io.formats.graph_file import OPENING_LENGTH, GraphFile
 from reliacore.io.formats.xml_reader import XmlReader
 from reliacore.io.text.decoding import Text
 from reliacore.io.text.display import quoted
+from reliacore.network.assets import Doubt
 
 _START = re.compile(r"^[ \t]*(?:\?SNDlib native format|NODES[ \t]*\([ \t]*$)", re.MULTILINE)
 _READ = ("NODES", "LINKS")  # the sections that are not passed over
 _SECTION = re.compile(r"([A-Z_]+)\s*\(")
 _NODE = re.compile(r"([^\s()]+)(?:\s*\(\s*([^\s(),]+),?\s+([^\s()]+)\s*\))?")
 _LINK = re.compile(r"([^\s()]+)\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)")
+_AMOUNT = re.compile(r"\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DEMAND = re.compile(_LINK.pattern + r"\s*\S+\s+(\S+)(?:\s+(\S+))?")  # the routing unit is passed over
 _DEMAND_FIELDS = ("name", "from", "to", "demand value", "max hops")
 _DEMAND_TAGS = {"source": "from", "target": "to", "demandValue": "demand value", "maxPathLength": "max hops"}
@@ -26,7 +29,7 @@ def looks_like_sndlib(content: str) -> bool:
 def parse_sndlib(text: Text) -> GraphFile:
     """Return the nodes and links of a native file."""
     graph = GraphFile("SNDlib native")
-    section, depth = "", 0
+    section, depth, installed = "", 0, []
     for number, line in enumerate(text.content.split("\n"), 1):
         line = line.partition("#")[0].strip()
         if not line or line.startswith("?"):
@@ -49,6 +52,7 @@ def parse_sndlib(text: Text) -> GraphFile:
             graph.add_node(match[1], {"x": match[2], "y": match[3]} if match[2] else {}, number)
         elif section == "LINKS" and (match := _LINK.match(line)):
             graph.add_link(match[2], match[3], {"name": match[1]}, number)
+            installed.append(next(iter(line[match.end() :].partition("(")[0].split()), ""))
         else:
             expected = "name ( longitude latitude )" if section == "NODES" else "name ( source target )"
         if expected:
@@ -57,6 +61,7 @@ def parse_sndlib(text: Text) -> GraphFile:
         raise text.error(len(text.content), f"the file ends inside {section}: a ) is missing")
     if _look_like_degrees(graph):  # the native format does not mark the files that hold pixels instead
         _rename_axes_as_degrees(graph)
+    _add_capacities(graph, installed, text)
     return graph
 
 
@@ -66,7 +71,22 @@ def parse_sndlib_xml(text: Text) -> GraphFile:
     reader.read()
     if reader.geographic:
         _rename_axes_as_degrees(reader.graph)
+    _add_capacities(reader.graph, reader.installed, text)
     return reader.graph
+
+
+def _add_capacities(graph: GraphFile, installed: list[str], text: Text) -> None:
+    """Where nothing is installed on any link, the file is a design problem, and has no capacities."""
+    capacities = [float(each) if _AMOUNT.fullmatch(each) else math.nan for each in installed]
+    for cell, capacity, line in zip(installed, capacities, graph.links.lines, strict=True):
+        if cell and math.isnan(capacity):
+            error = line_error(
+                text.name, line, f"the capacity must be a number of 0 or more, not {quoted(cell)}"
+            )
+            graph.doubts.append(Doubt("capacities", str(error), is_fault=True))
+            return
+    if any(capacity > 0 for capacity in capacities):
+        graph.assets["capacities"] = capacities
 
 
 def _look_like_degrees(graph: GraphFile) -> bool:
@@ -87,6 +107,7 @@ class _SndlibReader(XmlReader):
         super().__init__(text)
         self.graph = GraphFile("SNDlib XML")
         self.geographic = False
+        self.installed: list[str] = []
         self._ends: dict[str, str] = {}
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
@@ -97,6 +118,7 @@ class _SndlibReader(XmlReader):
             self.graph.add_node(attributes["id"].strip(), {}, self.line)
         elif tag == "link" and around == ["networkStructure", "links"]:
             self.graph.links.add({"name": attributes.get("id", "")}, self.line)
+            self.installed.append("0")
             self._ends = {}
         elif tag == "demand" and around == ["demands"]:
             self.graph.demands.add({"name": attributes.get("id", ""), "from": "", "to": ""}, self.line)
@@ -107,6 +129,8 @@ class _SndlibReader(XmlReader):
             self.graph.nodes.items[-1][tag] = characters
         elif tag in ("source", "target") and around == ["networkStructure", "links", "link"]:
             self._ends[tag] = characters.strip()
+        elif tag == "capacity" and around == ["networkStructure", "links", "link", "preInstalledModule"]:
+            self.installed[-1] = characters.strip()
         elif tag in _DEMAND_TAGS and around == ["demands", "demand"]:
             self.graph.demands.items[-1][_DEMAND_TAGS[tag]] = characters
         elif tag == "link" and around == ["networkStructure", "links"]:

@@ -3,34 +3,36 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
+from reliacore._core.errors import LimitError
 from reliacore._core.tolerances import TINY
 from reliacore.exact.solver import EXACT_TOLERANCE
 from reliacore.network.parts import PartChances
 from reliacore.services.congestion.findings import Estimate, Findings, Known
 from reliacore.services.congestion.notes import outage_note, precision_note
-from reliacore.services.congestion.sums import NO_MEMO, Ask, Memo
-from reliacore.services.congestion.survey import Effort, Standing, Survey
+from reliacore.services.congestion.sums import Ask
+from reliacore.services.congestion.survey import Effort, Lessons, Standing, Survey
 from reliacore.services.congestion.traffic import Traffic
 from reliacore.services.engine import NO_CAUSE, Causes, Engine, RowSum
 from reliacore.services.rows import ROUNDING, Rates, Rows
 from reliacore.services.settings import Settings
 
+_Answer = TypeVar("_Answer")
+
 # Seconds of counted work, on one core.
 _ROW_SECONDS = 5.0
 _STEP_SECONDS = 2.0  # for each of the outages, the ranking and the main causes
 _PATIENCE = 100.0  # for a `rel_error` that was asked for, with no time limit
-# Shares of the time left, and seconds on the clock.
+# Shares of the time left.
 _FLOOR_SHARE = 0.3
 _ROW_SHARE = 0.6  # if outages follow
-_FLOOR_CAUSE_SECONDS = 5.0
 
 _FLOOR_ERROR = 1e-4
 _OUTAGE_ERROR = 0.5  # outages that are known less well are left out, unless a sample stands behind them
@@ -54,9 +56,10 @@ class Congestion:
     overloads: Estimate | None = None
     outages: Estimate | None = None  # in an hour
     notes: list[str] = field(default_factory=list)
+    mean_error: float = math.inf  # as a share of the mean
     spent: float = 0.0
     is_sampled: bool = False
-    memo: Memo = NO_MEMO
+    lessons: Lessons = field(default_factory=Lessons)
 
     def solve(
         self, allowed: Floats, rates: Rates | None, settings: Settings, executor: Any, budget: Budget
@@ -93,15 +96,14 @@ class Congestion:
 
         most = math.inf if settings.time_limit else _PATIENCE if self.is_error_asked else 2 * _ROW_SECONDS
         with _share_of(budget, 1 if rates is None else _ROW_SHARE, 0, 1 if rates is None else 0.5) as own:
-            survey = Survey(self.traffic, Ask(self.chances, self.shares), NO_MEMO, settings, executor, own)
+            survey = Survey(self.traffic, Ask(self.chances, self.shares), Lessons(), settings, executor, own)
             found = survey.run(judge, Effort(_ROW_SECONDS, most, rel_error))
-        self.spent, self.is_sampled, self.memo = survey.spent, found.draws > 0, survey.whole_memo()
+        self.spent, self.is_sampled, self.lessons = survey.spent, found.draws > 0, survey.lessons()
         cut = floor() if found.rest else None
         known, links = found.rows(cut), found.overloads()
         rows = rows_of(known)
-        self.notes = [
-            precision_note(found, mean_error(found, known, cut), Estimate(rows.value, rows.low, rows.high))
-        ]
+        self.mean_error = mean_error(found, known, cut)
+        self.notes = [precision_note(found, self.mean_error, Estimate(rows.value, rows.low, rows.high))]
         self.overloads = links.best(links.bounds.width > rel_error * links.bounds.low)[0]
         if rates is not None:
             with _share_of(budget, 1, 0.5, 1) as own:
@@ -113,14 +115,10 @@ class Congestion:
     ) -> Rows:
         rows = Rows.unknown(np.full(count, np.nan), rates is not None)
         settings = settings._replace(rel_error=min(_FLOOR_ERROR, settings.rel_error / 10))
-
-        def solve() -> None:
-            with _share_of(budget, _FLOOR_SHARE, 0, 0) as own:
-                found = self.floor.solve(rows.allowed, rates, settings, executor, own)
+        solve = partial(self.floor.solve, rows.allowed, rates, settings, executor)
+        if found := _if_in_reach(solve, _FLOOR_SHARE, budget):
             sure = np.flatnonzero(found.guaranteed)
             rows.take_in(sure, found.only(sure))
-
-        budget.run_until_limit(solve)
         return rows
 
     def _count_outages(
@@ -173,9 +171,9 @@ class Congestion:
         probed = varying & (q < max(_RARELY_DOWN * usual, _NEVER_DOWN))
         ask, least = Ask(self.chances, weights, probed), float(np.min(q, where=(q > 0) & ~probed, initial=1))
 
-        def estimate(found: Findings) -> tuple[Estimate, bool, float]:
+        def estimate(found: Findings, of_cuts: Estimate | None = None) -> tuple[Estimate, bool, float]:
             """Also return whether it is guaranteed, and its error as a share of the largest criticality."""
-            known = found.derivatives(ask)
+            known = found.derivatives(ask, of_cuts)
             largest = np.abs(q * known.sample.value).max(initial=0)
             sure, sampled = (_ratios(q * each.width / 2, largest).max(initial=0) for each in known)
             if sure <= settings.rel_error or (q @ known.bounds.width) <= 2 * (q @ known.sample.width):
@@ -185,8 +183,14 @@ class Congestion:
         def judge(found: Findings) -> Standing:
             return Standing(mean * least, [estimate(found)[2] / min(_RANKING_ERROR, 2 * settings.rel_error)])
 
-        found = self._survey(ask, judge, settings, None, budget)
+        with _share_of(budget, 1 - _FLOOR_SHARE, 0, 1) as own:
+            found = self._survey(ask, judge, settings, None, own)
         best, guaranteed, error = estimate(found)
+        if error > _RANKING_ERROR:  # the cuts' share of the ranking need not be left to the sample
+            finer = settings._replace(rel_error=_FLOOR_ERROR)
+            cuts = _if_in_reach(partial(self.floor.weighted_sum, weights, varying, mean, finer), 1, budget)
+            if cuts and cuts.guaranteed:
+                best, guaranteed, error = estimate(found, Estimate(*cuts.by_part[:3]))
         if exact := found.rest <= EXACT_TOLERANCE * mean * least:
             best = Estimate(best.value, best.value, best.value)
         by_part = np.array([*best, found.if_perfect(ask, mean, best.value)])
@@ -212,16 +216,9 @@ class Congestion:
         causes.shares[named & sure] = np.minimum(removed[named & sure] / down.value[named & sure], 1)
         # A row that these states say too little about, but did not show congested, is down by its cuts.
         if (by_cuts := wanted & ~sure & ~found.mostly_uncut()).any():
-            seconds = min(_FLOOR_CAUSE_SECONDS, budget.remaining)
-
-            def ask_floor() -> None:
-                with budget.sub_budget(seconds) as own:
-                    cuts = self.floor.main_causes(
-                        rows, np.where(by_cuts, places, np.inf), settings, own
-                    ).parts
-                causes.parts[:] = np.where(by_cuts & (cuts != NO_CAUSE), cuts, causes.parts)
-
-            budget.run_until_limit(ask_floor)
+            asked = np.where(by_cuts, places, np.inf)
+            if cuts := _if_in_reach(partial(self.floor.main_causes, rows, asked, settings), 1, budget):
+                causes.parts[:] = np.where(by_cuts & (cuts.parts != NO_CAUSE), cuts.parts, causes.parts)
         return causes
 
     def _survey(
@@ -234,7 +231,7 @@ class Congestion:
     ) -> Findings:
         """One that takes steps, which is longer if that of the rows was given longer."""
         seconds = _STEP_SECONDS * max(self.spent / (2 * _ROW_SECONDS), 1)
-        survey = Survey(self.traffic, ask, self.memo, settings, executor, budget)
+        survey = Survey(self.traffic, ask, self.lessons, settings, executor, budget)
         return survey.run(judge, Effort(seconds, seconds, settings.rel_error))
 
 
@@ -248,3 +245,12 @@ def _share_of(budget: Budget, share: float, start: float, end: float) -> Budget:
     """A `share` of the time that is left, for the progress from `start` to `end`."""
     seconds = budget.time_limit and share * budget.remaining
     return budget.sub_budget(seconds, None, budget.advice, lambda done: start + (end - start) * done)
+
+
+def _if_in_reach(work: Callable[[Budget], _Answer], share: float, budget: Budget) -> _Answer | None:
+    """For help from the floor, without which there is still an answer."""
+    try:
+        with _share_of(budget, share, 0, 0) as own:
+            return work(own)
+    except LimitError:
+        return None

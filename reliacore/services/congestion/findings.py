@@ -119,19 +119,23 @@ class Findings(NamedTuple):
             sample = on_top.where(untimed | (on_top.width <= 1.1 * sample.width), sample)
         return Known.of(bounds, sample)
 
-    def derivatives(self, ask: Ask) -> Known:
+    def derivatives(self, ask: Ask, of_cuts: Estimate | None = None) -> Known:
         """Of the mean, by each part's q. A failure may lower the mean, so they have either sign."""
-        change, reach = self.listed.by_part[1], ask.weights.sum()
-        unknown = reach * self._unlisted_steps(ask)
+        change, reach = self.listed.changes[ALL], ask.weights.sum()
+        unknown, drawn = reach * self._unlisted_steps(ask), self.drawn
         bounds = Estimate(change, change - unknown, change + unknown)
-        if self.drawn is None:
-            return Known.of(bounds, None)
-        _, total, squares, _ = self.drawn.by_part
-        return Known.of(bounds, self._averaged(change, total, squares, reach * _step_factors(ask)))
+        kind, sample = ALL if of_cuts is None else UNCUT, None
+        listed = self.listed.changes[kind]
+        if drawn is not None:
+            largest = reach * _step_factors(ask)
+            sample = self._averaged(listed, drawn.changes[kind], drawn.change_squares[kind], largest)
+        if of_cuts is not None:
+            sample = of_cuts.plus(sample or Estimate(listed, listed - unknown, listed + unknown))
+        return Known.of(bounds, sample)
 
     def if_perfect(self, ask: Ask, mean: float, derivatives: Floats) -> Floats:
         """The mean if each part never failed, or NaN where that is too small to tell."""
-        removed, direct = ask.chances.q * derivatives, self.listed.by_part[3]
+        removed, direct = ask.chances.q * derivatives, self.listed.mean_before
         is_whole = self._unlisted_steps(ask) <= (1 - MOST_SUBTRACTED) * direct
         return np.where(removed <= MOST_SUBTRACTED * mean, mean - removed, np.where(is_whole, direct, np.nan))
 
@@ -154,7 +158,7 @@ class Findings(NamedTuple):
 
     def _unlisted_steps(self, ask: Ask) -> Floats:
         """By part: the chance of the other parts' conditions in which its step was not taken."""
-        left: Floats = np.maximum(1 - self.listed.by_part[0], 0) + ROUNDING
+        left: Floats = np.maximum(1 - self.listed.steps, 0) + ROUNDING
         return np.minimum(self.rest * _step_factors(ask), left)
 
     def _bounds(self, listed: Floats) -> Estimate:

@@ -55,7 +55,7 @@ def precision_note(found: Findings, mean_error: float, rows: Estimate) -> str:
         typical = float(np.median(errors))
         reached += [f"half of the rows are within {_percent(typical)}"] if typical < _USELESS else []
         reached.append(f"no row's interval is wider than {rows.width.max():.2g}")
-    return f"The {found.states:,} likeliest states were routed. {others} So {', and '.join(reached)}."
+    return f"The {found.states:,} likeliest states were routed. {others} So {'; '.join(reached)}."
 
 
 def outage_note(errors: Floats) -> str:

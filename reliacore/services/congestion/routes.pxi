@@ -32,6 +32,7 @@ cdef class FixedRoutes:
         self.state, self.weights, self.at_least = state, traffic.weights, traffic.at_least
         self.first_route, self.first_hop, self.first_lane = routes.first_route, routes.first_hop, routes.lanes.starts
         self.elements, self.ends, self.loads_all = routes.lanes.items, routes.ends, routes.loads_all
+        cdef const int[::1] first_tree = traffic.trees_of_rows.starts
         cdef vector[int] keys
         cdef int row, route, lane
         with nogil:
@@ -48,7 +49,7 @@ cdef class FixedRoutes:
             self.spoilt.resize(self.ends.shape[0])
             self.reached.resize(state.load.size)
             for row in range(self.weights.shape[0]):
-                if self.first_route[row] < self.first_route[row + 1]:
+                if first_tree[row] == first_tree[row + 1]:  # it may have no route either, and is then never up
                     self.choose_routes(row)
                     state.journal.size = 0
         return 0

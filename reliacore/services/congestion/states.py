@@ -139,8 +139,11 @@ class States:
         count = self._counts[place - 1] + share * (self._counts[place] - self._counts[place - 1])
         return float(min(max(count, 1.1 * self.listed) + 1, self.total))
 
-    def rest_after(self, count: float) -> float:
-        return float(np.interp(count, self._counts, self._rests))
+    def forecast(self, most: float) -> tuple[Floats, Floats]:
+        """Return some counts of states beyond those listed, up to `most`, and about what each leaves out."""
+        counts = np.append(self._counts, np.linspace(self.listed, most, 20))
+        counts = counts[(counts > self.listed) & (counts <= most)]
+        return counts, np.interp(counts, self._counts, self._rests)
 
 
 def _forecast(costs: Floats) -> tuple[Floats, Floats]:

@@ -37,7 +37,10 @@ class Sums(NamedTuple):
     overload: Floats  # by link
     outages: Floats  # by kind and row, in an hour
     outage_squares: Floats
-    by_part: Floats  # of its steps: their chance, the change in the mean, its square, and the mean before
+    steps: Floats  # by part: the chances of its steps
+    mean_before: Floats  # by part: the mean at the end of a step where it is up
+    changes: Floats  # by kind and part: of the mean, in a step
+    change_squares: Floats
     blame: "csr_array | None"  # by row and part: the downtime that would go if the part never failed
 
     def plus(self, other: "Sums | None") -> "Sums":

@@ -16,12 +16,13 @@ from reliacore._core.budget import Budget
 from reliacore.exact.solver import EXACT_TOLERANCE
 from reliacore.services.congestion.findings import Findings
 from reliacore.services.congestion.states import Remainder, States
-from reliacore.services.congestion.sums import Ask, Drawn, Listed, Memo, Sums, add_up
+from reliacore.services.congestion.sums import NO_MEMO, Ask, Drawn, Listed, Memo, Sums, add_up
 from reliacore.services.congestion.traffic import Traffic
 from reliacore.services.settings import Settings, spread
 
 # These affect only time and precision, and never whether an interval holds.
 _SECONDS_PER_WORK = 8e-9
+_CACHE_BYTES = 2e7  # a larger router waits for memory
 _SECONDS_PER_STATE = 6e-7  # outside the router
 _SECONDS_PER_SUM = 1e-8  # for each task
 _EVERY_STATE_SECONDS = 1.5  # to list them all, even if the last ones change no digit
@@ -32,7 +33,8 @@ _LEAST_DRAWS = 8
 _FIRST_ROUND = 0.05
 _GROWTH = 3  # a round takes this many times all the earlier ones
 _TRUST = 50  # deeper states may cost more, so what the listed ones took holds only for this many times more
-_LISTING_SHARES = (0.25, 0.5, 0.75, 0.9)  # of a round
+_LISTING_SHARE = 0.85  # of a round, at most
+_LISTED_PER_DRAW = 2.5  # at least, in the same time, since a listed state adds one failure to the last
 _TASK_SECONDS = 0.05
 _STARTS_PER_TASK = 6  # a task routes the intact network first, and should take several times as long
 _BLOCK = 1 << 18  # states in memory at once
@@ -57,16 +59,23 @@ class Standing(NamedTuple):
     excesses: Sequence[float]  # for each goal, the error over the one that is wanted
 
 
-class Survey:
-    """One that takes steps begins with the states of the `memo` that one without steps has left."""
+class Lessons(NamedTuple):
+    """What a survey of the rows leaves to those that take steps."""
 
+    memo: Memo = NO_MEMO
+    draw_seconds: float = 0.0
+
+
+class Survey:
     def __init__(
-        self, traffic: Traffic, ask: Ask, memo: Memo, settings: Settings, executor: Any, budget: Budget
+        self, traffic: Traffic, ask: Ask, lessons: Lessons, settings: Settings, executor: Any, budget: Budget
     ) -> None:
         self.ask, self.seed, self.executor, self.budget = ask, settings.seed, executor, budget
+        memo, self.earlier_draw = lessons
         self.traffic, self.memo, self.learnt = traffic, memo, [memo]
         self.room = int(min(_MEMO_BYTES, budget.memory_limit // 8)) - memo.size
         self.threads = min(settings.threads, max(budget.memory_limit // (4 * traffic.router_bytes() + 1), 1))
+        self.per_work = _SECONDS_PER_WORK * (2 if traffic.router_bytes() > _CACHE_BYTES else 1)
         self.states = States(ask.chances, budget)
         self.remainder: Remainder | None = None
         self.spent = self.progress = self.start_seconds = self.listed_seconds = self.drawn_seconds = 0.0
@@ -87,14 +96,14 @@ class Survey:
         self.budget.run_until_limit(work)
         return self.found
 
-    def whole_memo(self) -> Memo:
-        return Memo.joined(self.learnt)
+    def lessons(self) -> Lessons:
+        return Lessons(Memo.joined(self.learnt), self.drawn_seconds)
 
     def _catch_up(self, seconds: float) -> None:
         """List the states of the memo, and then a few more, to learn what those take."""
         known = min(len(self.memo.keys), self.states.total)
         while (left := known - self.states.listed) > 0:
-            count = min(left, (_GROWTH + 4) * self.states.listed)
+            count = min(left, _TRUST * self.states.listed)
             if count * self.listed_seconds > min(seconds - self.spent, self._time_left() / 2):
                 return
             self.found = self._list(self.found.listed, count)
@@ -117,15 +126,23 @@ class Survey:
                 return True
         if max(excesses) <= 1:
             return False
-        reach = (effort.most / self.spent) ** (1 / _HOPE)
-        hopes = [each for each in excesses if 1 < each <= reach]
-        needed = self.spent * _MARGIN * min(max(hopes, default=0), _GROWTH) ** 2
-        left = max(effort.usual, min(needed, effort.most)) - self.spent
+        left = self._worth_spending(excesses, effort)
         if self.found.drawn is None:
             left = max(left, effort.usual / 4)
         wanted = max(_GROWTH * self.spent, _FIRST_ROUND, _STARTS_PER_TASK * self.start_seconds)
         seconds = min(wanted if left > 2 * wanted else left, self._time_left())
-        return (self.found.drawn is None or seconds > self.spent / 10) and self._list_and_draw(seconds)
+        if self.found.drawn is not None and seconds < self.spent / 10:
+            return False
+        return self._list_and_draw(seconds, min(left, self._time_left()))
+
+    def _worth_spending(self, excesses: Sequence[float], effort: Effort) -> float:
+        """The rest of the usual seconds, or those that the hardest goal within reach seems to need."""
+        reach = (effort.most / self.spent) ** (1 / _HOPE)
+        if not (hopes := [float(each) for each in excesses if 1 < each <= reach]):
+            return effort.usual - self.spent
+        drawing = self.found.draws * self.drawn_seconds or self.spent
+        needed = max(drawing * (_MARGIN * max(hopes) * max(hopes) - 1), self.spent / 5)
+        return max(effort.usual - self.spent, min(needed, effort.most - self.spent))
 
     def _time_left(self) -> float:
         return _TIME_SHARE * self.budget.remaining * self.speed
@@ -143,44 +160,43 @@ class Survey:
         self.found = self._list(self.found.listed, math.ceil(min(count - listed, most)))
         return True
 
-    def _list_and_draw(self, seconds: float) -> bool:
-        """Listing makes the remainder smaller, but the states that were drawn from it must go."""
-        found, listed = self.found, self.states.listed
-        each = self.drawn_seconds or self._guess_at_a_draw()
-        if not self.drawn_seconds:  # a short round, to learn what a draw takes
-            seconds = min(seconds, max(_FIRST_ROUND, _LEAST_DRAWS * each))
-            seconds = max(seconds, _LEAST_DRAWS * each * (self.ask.probed is None))
-        if seconds < each:
+    def _list_and_draw(self, seconds: float, horizon: float) -> bool:
+        """Take a round of `seconds` towards what is best when `horizon` more are spent."""
+        found, each = self.found, self.drawn_seconds or self._guess_at_a_draw()
+        least = _LEAST_DRAWS * each
+        if least > horizon and (self.drawn_seconds or self.ask.probed is not None):
             return False
-        if listed < _FIRST_STATES * _TRUST:  # enough to learn what listing takes
-            more = min(_TRUST * listed, self._most_listed() - listed, seconds / 4 / self.listed_seconds)
-            if more >= listed and not found.draws:
-                self.found = self._list(found.listed, int(more))
-                return True
-        options = [(found.rest / math.sqrt(found.draws + seconds / each), 0.0)]
-        for share in _LISTING_SHARES:
-            count = listed + share * seconds / self.listed_seconds
-            if (
-                listed + 1 <= count <= min(self._most_listed(), _TRUST * listed)
-                and (1 - share) * seconds >= _LEAST_DRAWS * each
-            ):
-                options.append(
-                    (self.states.rest_after(count) / math.sqrt((1 - share) * seconds / each), share)
-                )
-        if share := min(options)[1]:
-            found = self._list(found.listed, int(share * seconds / self.listed_seconds))
+        if not self.drawn_seconds:  # a short round, to learn what a draw takes
+            seconds = min(seconds, _FIRST_ROUND)
+        affordable = min(_LISTING_SHARE * seconds, seconds - least) / self.listed_seconds
+        count = min(
+            self._best_count(max(horizon, least), each) - found.states, affordable, _TRUST * found.states
+        )
+        if count >= 1:
+            seconds -= count * self.listed_seconds
+            found = self._list(found.listed, int(count))
         if found.rest:
-            found = found._replace(
-                drawn=self._draw(round((1 - share) * seconds / each), each).plus(found.drawn)
-            )
+            drawn = self._draw(round(max(seconds, least) / each), each)
+            found = found._replace(drawn=drawn.plus(found.drawn))
         self.found = found
         return True
+
+    def _best_count(self, horizon: float, each_draw: float) -> float:
+        """Listing more makes the remainder smaller, but the states that were drawn from it must go."""
+        each = min(self.listed_seconds, each_draw / _LISTED_PER_DRAW)  # a short list overstates it
+        found = self.found
+        most = min(found.states + _LISTING_SHARE * horizon / each, self._most_listed())
+        counts, rests = self.states.forecast(most)
+        errors = rests / np.sqrt((horizon - (counts - found.states) * each) / each_draw)
+        if errors.min(initial=np.inf) < found.rest / math.sqrt(found.draws + horizon / each_draw):
+            return float(counts[errors.argmin()])
+        return found.states
 
     def _guess_at_a_draw(self) -> float:
         failures = 2 + self.states.usual_failures
         if self.ask.probed is None:
             return min(failures * self.listed_seconds, self.listed_seconds + 2 * self.start_seconds)
-        return failures * math.log2(failures) * self.listed_seconds
+        return self.earlier_draw * (1 + failures / 4) or failures * math.log2(failures) * self.listed_seconds
 
     def _list(self, sums: Sums | None, count: int) -> Findings:
         self.remainder = None
@@ -192,7 +208,7 @@ class Survey:
             sums = found.plus(sums)
         assert sums is not None
         if self.ask.probed is not None and len(self.learnt) > 1:  # the next states are steps away from these
-            self.memo = self.whole_memo()
+            self.memo = Memo.joined(self.learnt)
             self.learnt = [self.memo]
         return Findings(sums, self.states.listed, self.states.rest, None)
 
@@ -231,8 +247,8 @@ class Survey:
                 self.learnt += [done.learnt] if len(done.learnt.keys) else []
                 self.room -= done.learnt.size
         assert sums is not None
-        self.start_seconds = done.start_work * _SECONDS_PER_WORK + sums.down.size * _SECONDS_PER_SUM
-        seconds_each = work * _SECONDS_PER_WORK / count + _SECONDS_PER_STATE
+        self.start_seconds = done.start_work * self.per_work + sums.down.size * _SECONDS_PER_SUM
+        seconds_each = work * self.per_work / count + _SECONDS_PER_STATE
         seconds = count * seconds_each + len(tasks) * self.start_seconds
         self.spent += seconds
         if seconds > _FIRST_ROUND / 2:

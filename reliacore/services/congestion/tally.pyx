@@ -27,6 +27,7 @@ import numpy as np
 cdef enum:
     ALL = 0
     UNCUT = 1
+    PART_SUMS = 6
 
 
 cdef struct Blame:
@@ -107,7 +108,7 @@ cdef class Tally:
         self.outcome.resize(2 * self.words)
         self.other.resize(2 * self.words)
         cdef size_t outages = 2 * self.rows * self.counts_outages
-        self.sums.resize(self.state.ledger, 3 + 2 * self.rows + self.links + 2 * outages + 4 * self.parts)
+        self.sums.resize(self.state.ledger, 3 + 2 * self.rows + self.links + 2 * outages + PART_SUMS * self.parts)
         memset(self.sums.data, 0, self.sums.size * sizeof(Sum))
         self.mass = self.sums.data
         self.mean_squares = self.mass + 1
@@ -129,9 +130,10 @@ cdef class Tally:
             self.outages - self.mass, self.outage_squares - self.mass, self.by_part - self.mass,
         ]
         mass, squares, down, overload, outages, outage_squares, by_part = np.split(found, ends)
+        by_part = by_part.reshape(-1, PART_SUMS).T
         return (
-            float(mass[0]), squares, down.reshape(2, -1), overload,
-            outages.reshape(2, -1), outage_squares.reshape(2, -1), by_part.reshape(-1, 4).T,
+            float(mass[0]), squares, down.reshape(2, -1), overload, outages.reshape(2, -1),
+            outage_squares.reshape(2, -1), by_part[0], by_part[1], by_part[2:4], by_part[4:],
         )
 
     def blame(self):
@@ -324,33 +326,36 @@ cdef class Tally:
         cdef const word_t* after = self.outcome.data()
         if is_probe:
             before, after = after, before
-        cdef word_t bits, changed, cut_changed
+        cdef word_t bits
         cdef size_t word, row
-        cdef int bit, sign
-        cdef double change = 0, rest = 0
+        cdef int sign, cut_sign, kind
+        cdef double rest
+        cdef double change[2]
+        change[ALL] = change[UNCUT] = 0
         for word in range(self.words):
-            changed = before[word] ^ after[word]
-            cut_changed = before[self.words + word] ^ after[self.words + word]
-            bits = changed | cut_changed
+            bits = (before[word] ^ after[word]) | (before[self.words + word] ^ after[self.words + word])
             while bits:
-                bit = lowest_bit(bits)
+                row = 64 * word + lowest_bit(bits)
                 bits &= bits - 1
-                row = 64 * word + bit
                 self.state.work += 3
                 sign = <int>has_bit(after, row) - <int>has_bit(before, row)
-                change += sign * self.weights[row]
+                cut_sign = <int>has_bit(after + self.words, row) - <int>has_bit(before + self.words, row)
+                change[ALL] += sign * self.weights[row]
+                change[UNCUT] += (sign - cut_sign) * self.weights[row]
                 if self.counts_outages and self.frequency[part] != 0:
-                    self.flip(row, self.frequency[part] * (chance / self.chance), sign != 0, (cut_changed >> bit) & 1)
+                    self.flip(row, self.frequency[part] * (chance / self.chance), sign != 0, cut_sign != 0)
                 if self.finds_causes and sign and self.blamed[row]:
                     self.state.work += 30  # for sorting it later
                     self.blames.push(self.state.ledger, Blame(row, part, sign * chance * self.q[part]))
-        rest = self.mean if is_probe else self.mean - change
+        rest = self.mean if is_probe else self.mean - change[ALL]
         if not is_probe and fabs(rest) < 0.01 * self.mean:  # the subtraction has lost digits
             rest = self.mean_of(before)
-        add_to(&self.by_part[4 * part], chance)
-        add_to(&self.by_part[4 * part + 1], chance * change)
-        add_to(&self.by_part[4 * part + 2], chance * change * (chance / self.chance) * change)
-        add_to(&self.by_part[4 * part + 3], chance * rest)
+        cdef Sum* sums = self.by_part + PART_SUMS * part
+        add_to(&sums[0], chance)
+        add_to(&sums[1], chance * rest)
+        for kind in range(2):
+            add_to(&sums[2 + kind], chance * change[kind])
+            add_to(&sums[4 + kind], chance * change[kind] * (chance / self.chance) * change[kind])
         return 0
 
     cdef double mean_of(self, const word_t* outcome) noexcept nogil:

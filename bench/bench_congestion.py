@@ -1,0 +1,126 @@
+"""Congestion on germany50, beside NetGraph."""
+
+import random
+import time
+
+import netgraph_core
+import ngraph
+import numpy as np
+import pytest
+from ngraph.analysis.functions import build_demand_placement_inputs, demand_placement_analysis
+from ngraph.analysis.placement import place_demands
+
+import reliacore as rc
+from reliacore._core.budget import Budget
+from reliacore.network.parts import part_chances
+from reliacore.network.question import lower
+from reliacore.services.congestion.router import Router
+from reliacore.services.congestion.states import States
+from reliacore.services.congestion.sums import NO_MEMO, Ask, Drawn, Listed, add_up
+from reliacore.services.congestion.traffic import traffic_of
+from reliacore.services.demands import demands_of
+
+GERMANY50, CAPACITY = "topohub:sndlib/germany50", 393
+
+
+class Ours:
+    def __init__(self):
+        self.net = net = rc.read_network(GERMANY50, q=0.005, capacities=CAPACITY)
+        self.services = rc.read_services(GERMANY50)
+        question, weights = lower(net, None, net.nodes), np.array([each.weight for each in self.services])
+        self.traffic = traffic_of(net, question, demands_of(net, self.services), weights, net.capacities)
+        self.ask = Ask(part_chances(question), weights / weights.sum())
+
+    def loads(self, failed):
+        return Router(self.traffic, Budget()).loads(np.array(failed, dtype=np.int32)) * self.traffic.unit
+
+    def seconds(self, task):
+        started = time.process_time()
+        add_up(self.traffic, self.ask, NO_MEMO, task, 1, Budget())
+        return time.process_time() - started
+
+
+class NetGraph:
+    """It needs whole costs, so lengths are in hundredths of a km, as the file has them."""
+
+    def __init__(self, ours, capacity):
+        self.network, self.ids = ngraph.Network(), []
+        for node in ours.net.nodes:
+            self.network.add_node(ngraph.Node(node))
+        for ends, km in zip(ours.net.links, ours.net.lengths, strict=True):
+            self.network.add_link(link := ngraph.Link(*ends, capacity=capacity, cost=round(100 * km)))
+            self.ids.append(link.id)
+        self.demands = [
+            {
+                "source": f"^{each.source}$",
+                "target": f"^{each.target}$",
+                "volume": each.weight,
+                "mode": "pairwise",
+            }
+            for each in ours.services
+        ]
+        self.context, self.expansion, self.ends = build_demand_placement_inputs(self.network, self.demands)
+
+    def evaluate(self, failed):
+        """One iteration of its Monte Carlo analysis, with all that it can prepare beforehand."""
+        prepared = {"context": self.context, "expansion": self.expansion, "resolved_ids": self.ends}
+        links = {self.ids[link] for link in failed}
+        return demand_placement_analysis(self.network, set(), links, self.demands, **prepared)
+
+    def loads(self, failed):
+        context, demands = self.context, self.expansion.demands
+        flows = netgraph_core.FlowGraph(context.multidigraph)
+        masks = context.build_node_mask(set()), context.build_edge_mask({self.ids[link] for link in failed})
+        place_demands(
+            demands, [each.volume for each in demands], flows, context, *masks, resolved_ids=self.ends
+        )
+        loads = np.zeros(2 * len(self.ids))
+        for name, flow in zip(context.multidigraph.ext_edge_ids_view(), flows.edge_flow_view(), strict=True):
+            edge = context.edge_mapper.decode_ext_id(int(name))
+            loads[2 * self.ids.index(edge.link_id) + (edge.direction == "rev")] = flow
+        return loads
+
+
+def test_the_mean_of_germany50(benchmark, target):
+    ours = Ours()
+    levels = benchmark.pedantic(rc.service_levels, [ours.net, ours.services], {"congestion": True, "seed": 1})
+    error = levels._study.engine.mean_error
+    # Plain sampling, with no list of states. Failures are made likelier, and weighted back.
+    rng, q, links = np.random.default_rng(1), 0.025, len(ours.net.links)
+    means = []
+    for _ in range(10):
+        down = rng.random((10_000, links)) < q
+        counts = down.sum(axis=1)
+        weights = (0.005 / q) ** counts * (0.995 / (1 - q)) ** (links - counts) / len(down)
+        task = Listed(np.where(down, np.arange(links), -1).astype(np.int32), weights, 0)
+        means.append(
+            ours.ask.weights @ add_up(ours.traffic, ours.ask, NO_MEMO, task, 1, Budget()).sums.down[0]
+        )
+    allowance = 4 * np.std(means, ddof=1) / np.sqrt(len(means))
+    assert levels.mean_unavailability == pytest.approx(np.mean(means), abs=allowance)
+    target("germany50 with congestion, seconds", benchmark.stats["min"], at_most=10)
+    target("germany50 with congestion, error of the mean at 95%", error, at_most=0.01)
+
+
+def test_one_state_beside_netgraph(benchmark, target):
+    ours, rng = Ours(), random.Random(1)
+    states = [rng.sample(range(len(ours.net.links)), failures) for failures in range(7) for _ in range(5)]
+    roomy = NetGraph(ours, 1e9)  # it would drop what does not fit
+    for failed in states:
+        assert ours.loads(failed) == pytest.approx(roomy.loads(failed), abs=1e-6)
+    peer, seconds = NetGraph(ours, CAPACITY), []
+    for failed in states:
+        started = time.process_time()
+        placed = peer.evaluate(failed).summary.overall_ratio
+        seconds.append(time.process_time() - started)
+        assert (ours.loads(failed) <= CAPACITY).all() or placed < 1
+    theirs = float(np.median(seconds))
+
+    likeliest = States(ours.ask.chances, Budget())
+    listed = Listed(*likeliest.take(113_653), 0)  # those with up to three failures
+    drawn = Drawn(likeliest.steps, likeliest.remainder().pick(10_000, np.random.default_rng(1)), (1,))
+    each_listed = benchmark.pedantic(ours.seconds, [listed]) / len(listed.chances)
+    each_drawn = ours.seconds(drawn) / len(drawn.candidates)
+    target("germany50, one state by NetGraph, ms", 1e3 * theirs)
+    target("germany50, one of the likeliest states, times faster", theirs / each_listed, at_least=100)
+    target("germany50, a random state of 4 or more failures, times faster", theirs / each_drawn, at_least=100)
