@@ -192,6 +192,13 @@ def test_a_row_that_no_state_has_shown_down_gets_its_cuts_and_an_upper_limit(bri
     assert "likeliest states were routed" in levels.note
 
 
+def test_a_network_whose_likeliest_states_cover_nothing_still_gets_intervals(brief):
+    brief(1e-5)
+    levels = congested(mesh(12, 1.5, q=0.3), [(0, 143), (11, 132), (5, 138), (0, 1)], seed=1)
+    assert (levels.interval[1] - levels.interval[0] < 1).all()
+    assert not levels.converged
+
+
 def test_a_seed_repeats_on_any_number_of_threads(brief):
     brief(0.03)
     net = mesh(4, 36, mtbf=100, mttr=3)

@@ -53,7 +53,8 @@ class Known(NamedTuple):
 
     def best(self, need_more: NDArray[np.bool_]) -> tuple[Estimate, NDArray[np.bool_]]:
         """Bounds are kept rather than a sample that is not much narrower. Also flag where they are."""
-        guaranteed = ~(need_more & (self.sample.width < self.bounds.width / 2))
+        enough = np.where(self.bounds.width == 1, 1, self.bounds.width / 2)  # from 0 to 1 says nothing
+        guaranteed = ~(need_more & (self.sample.width < enough))
         return self.bounds.where(guaranteed, self.sample), guaranteed
 
 

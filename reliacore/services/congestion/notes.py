@@ -48,7 +48,8 @@ def precision_note(found: Findings, mean_error: float, rows: Estimate) -> str:
         return ""
     drawn = f", and {found.draws:,} were drawn from them" if found.draws else ""
     others = f"The others have a chance of {found.rest:.2g}{drawn}."
-    reached = [f"the mean is within {_percent(mean_error)}"] if mean_error < _USELESS else []
+    mean = f"within {_percent(mean_error)}" if mean_error < _USELESS else "only a rough guide"
+    reached = [f"the mean is {mean}"]
     if errors.max() < _USELESS:
         reached.append(f"every row is within {_percent(errors.max())}")
     else:
