@@ -90,7 +90,8 @@ class Survey:
         def work() -> None:
             self._catch_up(effort.usual)
             while self.found.rest and self._improve(judge, effort):
-                self.progress = max(self.progress, min(self.spent / (self.spent + effort.usual / 2), 0.99))
+                limit, usual = self.budget.time_limit, self.spent / (self.spent + effort.usual / 2)
+                self.progress = min(self.budget.elapsed / limit if limit else usual, 0.99)
                 self.budget.advance(self.progress)
 
         self.budget.run_until_limit(work)
