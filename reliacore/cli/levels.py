@@ -8,6 +8,8 @@ import click
 import numpy as np
 
 from reliacore._core.errors import LimitError
+from reliacore._core.progress import stage
+from reliacore._core.shares import part_of
 from reliacore.analysis.causes import Cause, Causes
 from reliacore.cli import options
 from reliacore.cli.congestion import print_intact_overloads, print_overloads, separate_notes
@@ -22,12 +24,11 @@ from reliacore.report import wording
 from reliacore.services.levels import ServiceLevels
 
 _CAUSES_SHOWN = 10
-_LEAST_SHARE = 0.001  # of the downtime, for a cause to be shown
 _STAGES = 3  # the rows, their causes and the ranking share the time limit
 
 level_options = options.together(
     click.option(
-        "--sla", type=options.PROBABILITY, help="The availability to hold rows to that have no SLA: 99.99%."
+        "--sla", type=options.PROBABILITY, help="The SLA of every service or node that has none: 99.99%."
     ),
     click.option(
         "--period",
@@ -38,10 +39,14 @@ level_options = options.together(
     click.option(
         "--rel-error",
         type=options.SHARE,
-        help="The precision to aim at for each row. Default: 1e-6, or 1% with congestion.",
+        help="The relative error to aim at in each downtime. Default: 1e-6, or 1% with congestion.",
     ),
     click.option(
-        "--top", type=options.COUNT, default="20", metavar="N", help="The rows to print. Default: 20."
+        "--top",
+        type=options.COUNT,
+        default="20",
+        metavar="N",
+        help="How many of the worst to print. Default: 20.",
     ),
     click.option("-o", "--output", "--table", metavar="FILE", help="Save all rows as CSV, TSV or xlsx."),
     options.solver_options,
@@ -68,11 +73,11 @@ def find_levels(function: Callable[..., ServiceLevels], given: Mapping[str, Any]
     keywords = {name: given[name] for name in ("period", "rel_error", "memory_limit", "seed", "threads")}
     keywords = {name: value for name, value in keywords.items() if value is not None}
     limit = given["time_limit"]
-    with options.executor_at(given["scheduler"]) as executor:
+    with options.executor_at(given["scheduler"]) as executor, stage("Working out the downtimes"):
         try:
             return function(
                 **keywords,
-                time_limit=limit and limit / _STAGES,
+                time_limit=limit and part_of(limit, limit / _STAGES),
                 executor=executor,
                 progress=options.on_terminal(),
             )
@@ -80,7 +85,8 @@ def find_levels(function: Callable[..., ServiceLevels], given: Mapping[str, Any]
             if error.limit != "time":
                 raise
             raise LimitError(
-                f"the time limit of {limit:g} s is too short to bound every row", limit="time"
+                f"the time limit of {limit:g} s is too short for even a rough figure in every row",
+                limit="time",
             ) from None
 
 
@@ -101,12 +107,9 @@ def show_levels(
     order, everything = levels.worst_first, given["as_json"] or given["output"] is not None
     shown = order[: given["top"]]
     try:
-        causes = levels.causes(_CAUSES_SHOWN)
-        main = (
-            (levels.main_cause, levels.main_cause_share)
-            if everything
-            else levels._causes_of_worst(len(shown))
-        )
+        with stage("Finding the causes"):
+            causes = levels.causes(_CAUSES_SHOWN)
+            main = levels._main_causes if everything else levels._causes_of_worst(len(shown))
     except LimitError as error:
         causes, main = Causes(), (np.full(len(levels), None), np.full(len(levels), np.nan))
         notes.append(f"The causes are left out, as they did not fit the {error.limit or 'given'} limit.")
@@ -156,7 +159,7 @@ def _summary(levels: ServiceLevels, noun: str, names: Sequence[object]) -> list[
     minutes = mean * wording.MINUTES_PER_YEAR
     weighted = "weighted " if np.ptp(levels.weights[levels.weights > 0].tolist() or [0]) else ""
     fields.append((f"{weighted}mean availability", wording.percent_text(1 - mean, mean)))
-    fields.append((f"{weighted}mean downtime", f"{wording.amount(minutes)} {wording.downtime_unit(minutes)}"))
+    fields.append((f"{weighted}mean downtime", wording.downtime_text(mean)))
     if noun == "customer":
         fields.append(("customer-minutes lost", f"{wording.amount(minutes * levels.weights.sum())} a year"))
     return fields
@@ -179,7 +182,7 @@ def _row_columns(levels: ServiceLevels, rows: Any, main: tuple[Any, Any]) -> dic
     ]
     if ends := levels.outages_interval:
         wide = (ends[1] - ends[0] > 0.2 * levels.outages_per_year)[rows]
-        ranges = [f"{least} to {most} a year" for least, most in zip(*map(amounts, ends), strict=True)]
+        ranges = list(map(wording.how_often_range, ends[0][rows].tolist(), ends[1][rows].tolist()))
         outages = np.where(wide, ranges, outages).tolist()
     columns = {
         "availability": [wording.percent_text(1 - value, value) for value in down],
@@ -187,10 +190,13 @@ def _row_columns(levels: ServiceLevels, rows: Any, main: tuple[Any, Any]) -> dic
         "verdict": [
             "" if math.isnan(sla) else str(verdict) for sla, verdict in zip(slas, verdicts, strict=True)
         ],
-        "minutes a year": [f"{low[i]} to {high[i]}" if rough[i] else minutes[i] for i in range(len(rows))],
-        "allowed": amounts((1 - levels.sla) * wording.MINUTES_PER_YEAR),
+        "minutes a year": [
+            f"{low[i]} to {high[i]}" if rough[i] and low[i] != high[i] else minutes[i]
+            for i in range(len(rows))
+        ],
+        "minutes allowed": amounts((1 - levels.sla) * wording.MINUTES_PER_YEAR),
         "outages": outages,
-        "hours each": amounts(np.where(levels.outages_per_year > 0, levels.mean_outage_hours, np.nan)),
+        "hours per outage": amounts(np.where(levels.outages_per_year > 0, levels.mean_outage_hours, np.nan)),
         "breach": ["" if math.isnan(each) else _percent(each) for each in levels.breach_probability[rows]],
         "main cause": [
             (name or "") + ("" if math.isnan(share) else f": {_percent(share)}")
@@ -208,12 +214,9 @@ def _print_causes(levels: ServiceLevels, causes: list[Cause]) -> None:
     minutes = levels.mean_unavailability * wording.MINUTES_PER_YEAR
     rows = []
     for cause in causes:
-        if cause.share >= _LEAST_SHARE:
-            low, high = map(_percent, cause.interval)
-            share = (
-                f"{low} to {high}" if np.ptp(cause.interval) > 0.1 * cause.share else _percent(cause.share)
-            )
-            rows.append((cause.name, share, wording.amount(cause.share * minutes)))
+        is_rough = np.ptp(cause.interval) > 0.1 * cause.share
+        between = wording.range_text(*cause.interval, _percent) if is_rough else ""
+        rows.append((cause.name, between or _percent(cause.share), wording.amount(cause.share * minutes)))
     if rows:
         title = "What causes the downtime: what would go from the mean if one part never failed"
         print_table(["part", "share", "minutes a year"], rows, title)

@@ -11,6 +11,7 @@ from reliacore._core.errors import InputError
 from reliacore.analysis.causes import Cause, notable
 from reliacore.network.model import Network, one_way_flags
 from reliacore.network.names import node_numbers
+from reliacore.network.other_forms import not_a_network
 from reliacore.network.question import Nodes
 from reliacore.plot import layout, marks
 from reliacore.plot.axes import axes_or_new, check_axes
@@ -91,7 +92,7 @@ def network(
     """
     check_axes(ax)
     if not isinstance(net, Network):
-        raise InputError(f"expected a Network, not a {type(net).__name__}")
+        raise not_a_network(net)
     ends = {
         marker: node_numbers(net._index, chosen, role)
         for marker, role, chosen in (("s", "terminal", terminals), ("^", "source", sources))

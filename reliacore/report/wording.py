@@ -31,9 +31,9 @@ def nines_text(result: Result) -> str:
 
 
 def downtime_range_text(result: Result) -> str:
-    """The interval of a result, in minutes a year."""
-    low, high = (amount(end * MINUTES_PER_YEAR) for end in result.interval)
-    return f"{low} to {high} minutes a year"
+    """The interval of a result, in minutes a year. Ends that read the same are given once."""
+    low, high = (end * MINUTES_PER_YEAR for end in result.interval)
+    return f"{range_text(low, high) or amount(high)} minutes a year"
 
 
 def outages_doubt_text(outages: Outages) -> str:

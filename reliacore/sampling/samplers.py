@@ -82,7 +82,7 @@ class _Task(NamedTuple):
     stream: int
     trials: int
     time_limit: float | None
-    memory_limit: int | None
+    memory_limit: float | None
 
 
 def _run_here(budget: Budget, threads: int, task: _Task) -> tuple[Floats, float]:
@@ -146,7 +146,7 @@ class Runner:
                 self.seed,
                 first_stream(stratum) + done // chunk,
                 size,
-                None if budget.time_limit is None else max(budget.remaining, 1e-6),
-                None if here else budget.memory_limit,
+                budget.time_share(least=1e-6),
+                None if here else budget.memory_share(),
             )
             done += size

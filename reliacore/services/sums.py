@@ -37,7 +37,7 @@ def weighted_sum(
     with closing(spread(work, tasks, settings.threads, None, budget)) as answers:
         passed = list(answers)
     if batches and batches[0].is_brief and not all(passed):
-        raise budget.limit_error("no short pass gives the derivatives", "time")
+        raise budget.limit_error("finding the causes would take too long", "time")
     left = [
         (batch.only(index), weights[batch.rows[index]])
         for batch, found in zip(batches, passed, strict=True)

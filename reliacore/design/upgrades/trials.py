@@ -113,8 +113,8 @@ class Trials:
             self.network(choice),
             services,
             **{**self.options, **options},
-            time_limit=max(budget.remaining, 1e-9),
-            memory_limit=budget.memory_limit,
+            time_limit=budget.time_share() or math.inf,
+            memory_limit=budget.memory_share(),
             threads=threads,
             progress=lambda _: budget.out_of_time(),  # which shows the progress, and answers Ctrl-C
         )
