@@ -220,7 +220,8 @@ class Connectivity(Findings):
             between = range_text(low, high, "{:.10g}".format) or f"{low:.10g}"
             text += f" is {between}, by bounds that are certain to hold it."
         else:
-            text += f" is estimated from random trials, with a 95% interval of {low:.3g} to {high:.3g}."
+            between = range_text(low, high, "{:.3g}".format) or f"{low:.3g} at both ends"
+            text += f" is estimated from random trials, with a 95% interval of {between}."
         if "outages" in self.missing:
             reason = self.missing["outages"] if is_timed(self.network) else "some parts have no MTBF and MTTR"
             text += f" Outages a year are left out, as {reason}."
