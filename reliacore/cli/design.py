@@ -51,6 +51,7 @@ class _Sources(NamedTuple):
 )
 @service_options
 @click.option("--sla", type=options.PROBABILITY, help="The availability for services that have no SLA.")
+@click.option("--congestion", is_flag=True, help="A service is also down on a link over its capacity.")
 @click.option("--min-reliability", type=options.PROBABILITY, help="Find the cheapest design this reliable.")
 @click.option("--max-unreliability", type=options.PROBABILITY, help="The same target, as 1 - reliability.")
 @click.option("--max-links", type=options.COUNT, help="Find the most reliable with no more new links.")

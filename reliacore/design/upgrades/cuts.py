@@ -30,6 +30,9 @@ from reliacore.network.question import Question, lower
 from reliacore.services.demands import Demand
 
 _MARGIN = 1 - 1e-11  # for the rounding of logarithms and sums
+# These were chosen by trial. They affect only time.
+_CUTS_AT_ONCE = 6000  # for all rows together
+_CUTS_OF_A_ROW = (12, 200)  # at least and at most
 _MOST_KEPT = 600  # cuts of one row, as weighing takes the square of their number
 _BATCH = 8
 
@@ -70,8 +73,17 @@ class CutBounds:
         found: Floats = self.weights @ (self.factors(choice)[:, None] * kept)
         return found
 
-    def list_cuts(self, row: int, choice: Mask, least: float, most: int, budget: Budget) -> None:
-        """Add the `most` likeliest cuts of a row with `choice` built, down to a probability of `least`."""
+    def learn(self, choice: Mask, least: Floats, budget: Budget) -> bool:
+        """List each row's cuts with `choice` built, down to its `least` probability. Say if any were new."""
+        rows, known = np.flatnonzero(least < np.inf).tolist(), sum(map(len, self._cuts))
+        most = int(np.clip(_CUTS_AT_ONCE // max(len(rows), 1), *_CUTS_OF_A_ROW))
+        for row in rows:
+            self._list_cuts(row, choice, least[row], most, budget)
+        if is_new := sum(map(len, self._cuts)) > known:
+            self.weigh(choice, budget)
+        return is_new
+
+    def _list_cuts(self, row: int, choice: Mask, least: float, most: int, budget: Budget) -> None:
         demand, question = self._demands[row], self._question
         heads = question.heads.copy()  # a candidate that is not built becomes a loop, so numbers stay
         heads[self._new] = np.where(choice, heads[self._new], question.tails[self._new])

@@ -9,12 +9,25 @@ import numpy as np
 from reliacore._core.arrays import Floats
 from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.offers import Mask
+from reliacore.design.upgrades.routes import RouteCases
 from reliacore.design.upgrades.trials import Trial, Trials
 
 Rank = tuple[float, float]  # the SLAs missed or the mean, and then the cost. Less is better
 
 SAME_COST = 1e-12  # sums of costs that differ by a smaller share are equal
 CANCELLATION = 1e-13  # a bound gives up this share of the terms that it adds and subtracts
+
+
+class Knowledge(NamedTuple):
+    """All that tells of the rows: the choices worked out, and the two kinds of bounds."""
+
+    trials: Trials
+    cuts: CutBounds
+    routes: RouteCases
+
+    def lowest(self, built: Mask, whole: Mask) -> Floats:
+        """A bound on each row, for the choices that have all of `built` and nothing but `whole`."""
+        return np.maximum(self.cuts.rows(whole), self.routes.lowest(built, whole))
 
 
 class Branch(NamedTuple):
@@ -39,8 +52,8 @@ class Goal(ABC):
     rows: Mask
     limit = math.inf  # on the cost
 
-    def __init__(self, trials: Trials, cuts: CutBounds) -> None:
-        self.trials, self.cuts, self.costs = trials, cuts, trials.offers.finite_costs
+    def __init__(self, known: Knowledge) -> None:
+        self.known, self.influence, self.costs = known, known.trials.influence, known.trials.offers.finite_costs
         self.best: Mask = np.zeros(len(self.costs), dtype=bool)
         self.tried: dict[bytes, tuple[Mask, Trial]] = {}
 
@@ -49,7 +62,7 @@ class Goal(ABC):
 
     def affordable(self, choice: Mask) -> Mask:
         """Flag the candidates that matter, and could be built as well."""
-        matters = np.asarray(self.trials.influence.relevant[self.rows].any(axis=0))
+        matters = np.asarray(self.influence.relevant[self.rows].any(axis=0))
         return matters & ~choice & (self.cost(choice) + self.costs <= self.limit)
 
     def is_negligible(self, rank: Rank) -> bool:

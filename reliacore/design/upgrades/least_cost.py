@@ -7,19 +7,19 @@ import numpy as np
 
 from reliacore._core.arrays import Floats
 from reliacore._core.tolerances import TINY
-from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.goal import (
     CANCELLATION,
     SAME_COST,
     Branch,
     Goal,
+    Knowledge,
     Rank,
     Relaxed,
     solve_program,
     with_fixed,
 )
 from reliacore.design.upgrades.offers import Mask
-from reliacore.design.upgrades.trials import Trial, Trials
+from reliacore.design.upgrades.trials import Trial
 
 _DEPTH = 1e-3  # cuts are listed down to this share of what an SLA allows; chosen by trial
 _MARGIN = 1e-9  # a rule asks this share less than it could, for rounding
@@ -28,9 +28,9 @@ _MARGIN = 1e-9  # a rule asks this share less than it could, for rounding
 class LeastCost(Goal):
     """A rule ``a @ x >= b`` holds for every choice x that meets the SLA of its row."""
 
-    def __init__(self, trials: Trials, cuts: CutBounds, rows: Mask) -> None:
-        super().__init__(trials, cuts)
-        self.rows, self.allowed = rows, trials.allowed
+    def __init__(self, known: Knowledge, rows: Mask) -> None:
+        super().__init__(known)
+        self.rows, self.allowed = rows, known.trials.allowed
         self._best_order = (math.inf, math.inf, 0, 0.0)
         self._rules = np.zeros((0, len(self.costs) + 1))  # a, and then b
         self._rule_rows = np.zeros(0, dtype=np.intp)
@@ -53,12 +53,11 @@ class LeastCost(Goal):
         order = (*self.rank(choice, trial.high), int(choice.sum()), float(trial.value[self.rows].sum()))
         if order < self._best_order:
             self._best_order, self.best = order, choice
-        influence = self.trials.influence
         for row in np.flatnonzero(self._missed(trial.low)).tolist():
-            relevant = influence.relevant[row]
-            if influence.monotone[row]:  # it takes one more link
+            relevant = self.influence.relevant[row]
+            if self.influence.monotone[row]:  # it takes one more link
                 self._add_rules([row], [[*(relevant & ~choice), 1]])
-            elif not self.trials.options.get("congestion"):  # or one less
+            elif not relevant.all():  # or one less
                 self._add_rules([row], [[*(relevant * (1 - 2 * choice)), 1 - (relevant & choice).sum()]])
 
     def give_up(self, rows: Mask) -> None:
@@ -67,11 +66,11 @@ class LeastCost(Goal):
         self.rows = self.rows & ~rows
 
     def cuts_wanted(self, choice: Mask, trial: Trial) -> Floats:
-        unexplained = self._missed(trial.high) & ~self._missed(self.cuts.rows(choice))
+        unexplained = self._missed(trial.high) & ~self._missed(self.known.cuts.rows(choice))
         return np.where(unexplained, _DEPTH * self.allowed, np.inf)
 
     def rows_to_bound(self, branch: Branch) -> Mask:
-        return self.rows & ~self.trials.influence.by_cuts & ~self._missed(branch.low)
+        return self.rows & ~self.influence.by_cuts & ~self._missed(branch.low)
 
     def relax(self, branch: Branch) -> Relaxed:
         """A choice either meets all SLAs that are not lost already, or misses one more."""
@@ -114,10 +113,12 @@ class LeastCost(Goal):
         self._rule_rows, self._rules = np.append(self._rule_rows, rows), np.vstack([self._rules, rules])
 
     def _program(self, branch: Branch, rows: Mask) -> tuple[Floats, Floats]:
-        """The rules of these rows for the free candidates: those learnt, and those that cuts give."""
-        cuts, (built, free, _) = self.cuts, branch
+        """The rules of these rows for the free candidates: those learnt, and those of routes and cuts."""
+        cuts, (built, free, _) = self.known.cuts, branch
         learnt = self._rules[rows[self._rule_rows]]
         rules = [np.column_stack([learnt[:, :-1][:, free], learnt[:, -1] - learnt[:, :-1] @ built])]
+        routed, gains = self.known.routes.gains(built, free, self.allowed)
+        rules.append(np.column_stack([gains * (1 + _MARGIN), np.ones(len(gains))])[rows & (routed > self.allowed)])
         now, at_best = cuts.factors(built), cuts.factors(built | free)
         excess = cuts.weights @ now - self.allowed * (1 + _MARGIN)
         if len(short := np.flatnonzero(rows & (excess > 0))):

@@ -8,26 +8,29 @@ from scipy.sparse import csc_array, hstack
 
 from reliacore._core.arrays import Floats
 from reliacore._core.tolerances import TINY
-from reliacore.design.upgrades.cuts import CutBounds
 from reliacore.design.upgrades.goal import (
     CANCELLATION,
     SAME_COST,
     Branch,
     Goal,
+    Knowledge,
     Rank,
     Relaxed,
     solve_program,
     with_fixed,
 )
 from reliacore.design.upgrades.offers import Mask
-from reliacore.design.upgrades.trials import Trial, Trials
+from reliacore.design.upgrades.trials import Trial
+from reliacore.services.settings import ROUGH_ERROR
 
 _SAME_MEAN = 1e-9  # exact means that differ by a smaller share are equal
+_USUAL_ERROR = 1e-6
 # These were chosen by trial. They affect only time.
 _TERMS_IN_PROGRAM = 120
 _LEVELS = 4  # of links across one cut
 _NEGLIGIBLE = 1e-7
 _GAP = 1e-7  # a row gets more cuts if its bound falls short by this share of the mean
+_OTHERS_DEPTH = 1e-4  # of a row that cuts do not give
 _DEPTH = 1e-9  # and then those down to this share
 
 
@@ -52,12 +55,13 @@ class _Curves(NamedTuple):
 
 
 class LeastDowntime(Goal):
-    def __init__(self, trials: Trials, cuts: CutBounds, weights: Floats, limit: float) -> None:
+    def __init__(self, known: Knowledge, weights: Floats, limit: float) -> None:
         """The `weights` of the rows add up to 1."""
-        super().__init__(trials, cuts)
+        super().__init__(known)
         self.weights, self.rows, self.limit = weights, weights > 0, limit * (1 + SAME_COST)
         self._least, self._same = math.inf, _SAME_MEAN
-        self._error = max(trials.options["rel_error"], _SAME_MEAN)  # to which the best is proved
+        self._error = max(known.trials.options["rel_error"] or _USUAL_ERROR, _SAME_MEAN)  # to which the best is proved
+        self._surely = math.inf  # a mean that the best does not pass
         self._ranks: list[tuple[Rank, Mask]] = []
 
     def rank(self, choice: Mask, values: Floats) -> Rank:
@@ -74,31 +78,32 @@ class LeastDowntime(Goal):
         self._ranks.append((rank, choice))
         if rank[0] < self._least:
             width = self.shortfall(trial.high - trial.low) / rank[0] if rank[0] else 0
-            self._least, self._same = rank[0], max(min(width, self._error), _SAME_MEAN)
+            self._least, self._same = rank[0], max(min(width, ROUGH_ERROR), _SAME_MEAN)
         equals = (each for each in self._ranks if each[0][0] <= self._least * (1 + self._same))
         self.best = min(equals, key=lambda each: (each[0][1], each[1].sum(), each[0][0]))[1]
+        self._surely = self.shortfall(self.tried[self.best.tobytes()][1].high)
 
     def cuts_wanted(self, choice: Mask, trial: Trial) -> Floats:
-        mean, by_cuts = self.shortfall(trial.value), self.rows & self.trials.influence.by_cuts
-        scale = mean / np.where(self.rows, self.weights * self.rows.sum(), 1)
-        return np.where(by_cuts & (trial.low - self.cuts.rows(choice) > _GAP * scale), _DEPTH * scale, np.inf)
+        """Cuts leave a gap in rows of other kinds for good, so those get them only for the best choice."""
+        scale = self.shortfall(trial.value) / np.where(self.rows, self.weights * self.rows.sum(), 1)
+        short = trial.low - self.known.lowest(choice, choice) > _GAP * scale
+        by_cuts = self.influence.by_cuts
+        depth = np.where(by_cuts, _DEPTH * scale, _OTHERS_DEPTH * trial.value)
+        return np.where(self.rows & short & (by_cuts | (choice is self.best)), depth, np.inf)
 
     def rows_to_bound(self, branch: Branch) -> Mask:
         fits = self.cost(branch.built | branch.free) <= self.limit
-        return self.rows & (fits | ~self.trials.influence.by_cuts)
+        return self.rows & (fits | ~self.influence.by_cuts)
 
     def relax(self, branch: Branch) -> Relaxed:
         """Each term is bounded by a tangent, and the budget is replaced by a price on money."""
-        cuts, (built, free, low), spent = self.cuts, branch, self.cost(branch.built)
-        by_cuts = self.weights * self.trials.influence.by_cuts
-        curves = _Curves.of(
-            (by_cuts @ cuts.weights) * cuts.factors(built), cuts.crossing[:, free], cuts.q[free]
-        )
+        (built, free, low), spent = branch, self.cost(branch.built)
+        fixed, curves = self._curves(branch)
         costs, left = self.costs[free], min(self.limit - spent, 2 * self.cost(free))
         slopes, price, solution = self._multipliers(curves, costs, left, self.best[free])
         reduced = price * costs - slopes @ curves.counts
         parts: list[Any] = [
-            (self.weights - by_cuts) @ low,
+            fixed,
             (curves.values + slopes[:, None] * np.arange(_LEVELS + 1)).min(axis=1).sum(),
             np.minimum(reduced, 0).sum(),
             -price * left,
@@ -110,16 +115,29 @@ class LeastDowntime(Goal):
         return Relaxed((max(bound, self.shortfall(low)), spent), narrowed, shares)
 
     def is_negligible(self, rank: Rank) -> bool:
-        return bool(rank[0] >= self._least * (1 - self._error))
+        return bool(rank[0] >= self._surely * (1 - 3 * self._error))
 
     def is_certain(self) -> bool:
-        best = self.tried[self.best.tobytes()][1]
-        enough = self.shortfall(best.high) * (1 - 4 * self._error)
-        return len(self.tried) == 1 or all(self.shortfall(it.low) >= enough for _, it in self.tried.values())
+        others = (trial for choice, trial in self.tried.values() if choice is not self.best)
+        return all(self.is_negligible((self.shortfall(trial.low), 0)) for trial in others)
 
     def _beats(self, mean: Any, cost: float) -> Any:
-        is_cheaper = cost < self.cost(self.best) * (1 - SAME_COST)
-        return mean <= self._least * (1 + self._same) if is_cheaper else mean < self._least * (1 - self._same)
+        least, is_cheaper = self._least, cost < self.cost(self.best) * (1 - SAME_COST)
+        beats = mean <= least * (1 + self._same) if is_cheaper else mean < least * (1 - self._same)
+        return beats | (mean < self._surely * (1 - 3 * self._error))
+
+    def _curves(self, branch: Branch) -> tuple[float, _Curves]:
+        """Bound the mean by a constant and some curves. Each row takes the bound that starts highest."""
+        (built, free, low), (_, cuts, routes) = branch, self.known
+        factors, (routed, gains) = cuts.factors(built), routes.gains(built, free)
+        which = np.argmax([low, routed, cuts.weights @ factors], axis=0)
+        sizes = (self.weights * (which == 2)) @ cuts.weights * factors
+        values, counts = _Curves.of(sizes, cuts.crossing[:, free], cuts.q[free])
+        rows = np.flatnonzero((which == 1) & self.rows)
+        span = (routed - low)[rows, None]  # a routed row falls straight to its lowest
+        values = np.vstack([values, self.weights[rows, None] * span * (np.arange(_LEVELS + 1) == 0)])
+        counts = np.vstack([counts, np.minimum(gains[rows] / span, 1)])
+        return float(self.weights @ (low * (which < 2))), _Curves(values, counts)
 
     def _multipliers(
         self, curves: _Curves, costs: Floats, left: float, reference: Mask

@@ -15,6 +15,7 @@ from reliacore.network.changes import links_between
 from reliacore.network.model import Network
 from reliacore.network.new_links import NewLink, new_links
 from reliacore.network.probabilities import one_per_part
+from reliacore.services.demands import Demand
 
 Mask = NDArray[np.bool_]
 
@@ -64,6 +65,19 @@ def checked_offers(net: Network, candidates: Any, chances: Mapping[str, Any]) ->
     if net._assets.lengths is None:  # routes then count hops, and must do so with the candidates too
         links = [link._replace(length=math.nan) for link in links]
     return Offers(links, np.array(costs, dtype=np.float64))
+
+
+def require_lengths(net: Network, offers: Offers, demands: Sequence[Demand], congestion: bool) -> None:
+    """Refuse a candidate without a length, if the network has lengths and some service goes by them."""
+    chooses = (each.routes is None and (congestion or each.protection != "reroute") for each in demands)
+    if net._assets.lengths is None or not (any(chooses) or any(it.max_length < math.inf for it in demands)):
+        return
+    for number, link in enumerate(offers.links):
+        if math.isnan(link.length):
+            raise InputError(
+                f"candidate {number} ({link.tail!r} - {link.head!r}) has no length, which the routes of the "
+                "services need. Add a column of lengths, or in Python give (u, v, cost, {'p': 0.999, 'length': 40})"
+            )
 
 
 def _rows_of_matrix(net: Network, matrix: Any, chances: Mapping[str, Any]) -> list[Sequence[Any]]:

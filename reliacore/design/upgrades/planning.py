@@ -29,7 +29,8 @@ def upgrade(
     q: Any = None,
     mtbf: Any = None,
     mttr: Any = None,
-    rel_error: float = 1e-6,
+    congestion: bool = False,
+    rel_error: float | None = None,
     period: float = 730,
     time_limit: float | None = None,
     memory_limit: float | None = None,
@@ -54,11 +55,11 @@ def upgrade(
         The most to spend. With it the aim is the least `mean_unavailability`, whatever the SLAs.
     p, q, mtbf, mttr : float or array_like, optional
         How reliable the candidates are: a number, or one per link in the shape of `candidates`.
-    rel_error, period : optional
+    congestion, rel_error, period : optional
         As in `service_levels`.
     time_limit, memory_limit : float, optional
         Seconds and bytes. When either runs out, the best plan so far is returned, with a `note`. Without
-        a time limit, the proof gets 15 s.
+        a time limit, the proof ends after about 20 s.
     seed : int, optional
         Repeats the rows that must be sampled. The search itself draws no random numbers.
     threads : int, optional
@@ -99,7 +100,7 @@ def upgrade(
     limit = None if budget is None else as_number(budget)
     if budget is not None and (limit is None or not limit >= 0):
         raise InputError(f"budget must be a number of 0 or more, not {budget!r}")
-    options = {"rel_error": rel_error, "period": period, "seed": seed_or_random(seed)}
+    options = {"congestion": congestion, "rel_error": rel_error, "period": period, "seed": seed_or_random(seed)}
     time_limit = None if time_limit == math.inf else time_limit
     with Budget(time_limit, memory_limit, progress, "Raise the limit.") as limits:
         lower(net, None, getattr(net, "nodes", None))  # refuses what is no network, or has no probabilities

@@ -1,7 +1,7 @@
 """Finds a good choice for a goal by greedy steps and exchanges, and then the best by branch and bound."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -13,8 +13,6 @@ from reliacore.design.upgrades.goal import Branch, Goal, Rank, Relaxed
 from reliacore.design.upgrades.offers import Mask
 
 # These were chosen by trial. They affect only time.
-_CUTS_AT_ONCE = 6000  # for all rows together
-_CUTS_OF_A_ROW = (12, 200)  # at least and at most
 _ROUNDS = 6  # of greedy choices, each with the cuts that the last has shown
 _NO_GAIN = 1e-12  # of the shortfall
 _WHOLE = 1e-6
@@ -28,12 +26,11 @@ def flipped(choice: Mask, candidate: int | np.intp) -> Mask:
 
 
 class Search:
-    """Steered by the bounds from cuts where those are close. Only a choice that was worked out is kept."""
+    """Steered by the bounds where those are close. Only a choice that was worked out is kept."""
 
     def __init__(self, goal: Goal) -> None:
-        self.goal, self.trials, self.cuts = goal, goal.trials, goal.cuts
-        self.nothing = np.zeros(len(goal.costs), dtype=bool)
-        self.uncut = goal.rows & ~self.trials.influence.by_cuts  # the rows that must be worked out to steer
+        self.goal, (self.trials, self.cuts, self.routes) = goal, goal.known
+        self.nothing = self.goal.best
         self.rests_on_estimates = False
         self._heap: list[tuple[Rank, int, Branch]] = []
         self._order = count(0, -1)
@@ -47,23 +44,15 @@ class Search:
         self.rests_on_estimates |= not trial.guaranteed[goal.rows].all()
         goal.tried[choice.tobytes()] = choice, trial
         goal.record(choice, trial)
-        if learns:
-            self.learn(choice, goal.cuts_wanted(choice, trial), budget, goal.best is not earlier)
+        is_new = learns and self.cuts.learn(choice, goal.cuts_wanted(choice, trial), budget)
+        if learns and not is_new and goal.best is not earlier:
+            self.cuts.weigh(goal.best, budget)
         return True
-
-    def learn(self, choice: Mask, least: Floats, budget: Budget, reweigh: bool = False) -> None:
-        """List each row's cuts with `choice` built, down to its `least` probability."""
-        rows = np.flatnonzero(least < np.inf).tolist()
-        most = int(np.clip(_CUTS_AT_ONCE // max(len(rows), 1), *_CUTS_OF_A_ROW))
-        for row in rows:
-            self.cuts.list_cuts(row, choice, least[row], most, budget)
-        if rows or reweigh:
-            self.cuts.weigh(choice, budget)
 
     def improve(self, budget: Budget) -> None:
         """Try greedy choices, and the best exchanges from there, until they bring nothing new."""
         goal = self.goal
-        self.learn(self.nothing, goal.cuts_wanted(self.nothing, self.trials.known(self.nothing)), budget)
+        self.cuts.learn(self.nothing, goal.cuts_wanted(self.nothing, self.trials.known(self.nothing)), budget)
         for _ in range(_ROUNDS):
             known = len(goal.tried)
             starts = [
@@ -86,7 +75,7 @@ class Search:
             for candidate in self._dearest_first(earlier):
                 choice = flipped(goal.best, candidate)
                 if goal.best[candidate] and goal.beats_best(
-                    (goal.rank(choice, self.cuts.rows(choice))[0], -1)
+                    (goal.rank(choice, goal.known.lowest(choice, choice))[0], -1)
                 ):
                     self.try_choice(choice, budget, learns=False)
 
@@ -163,14 +152,24 @@ class Search:
         trial = self.trials.known(whole)
         holds = influence.monotone | ~influence.relevant[:, branch.free].any(axis=1)
         self.rests_on_estimates |= not trial.guaranteed[self.goal.rows].all()
-        return branch._replace(low=np.max([branch.low, self.cuts.rows(whole), trial.low * holds], axis=0))
+        return branch._replace(low=np.max([branch.low, self.goal.known.lowest(branch.built, whole), trial.low * holds], axis=0))
 
     def _low(self, choice: Mask, low: Floats) -> Floats:
         return self._bounded(Branch(choice, self.nothing, low)).low
 
+    def _guesses(self, choices: Sequence[Mask], by_cuts: Floats, by_routes: Floats, budget: Budget) -> Floats:
+        """By row and choice. What neither kind of bound gives is worked out."""
+        values = np.where(self.goal.influence.by_cuts[:, None], by_cuts, by_routes)
+        lacking = np.isnan(values) & self.goal.rows[:, None]
+        if len(columns := np.flatnonzero(lacking.any(axis=0))):
+            self.trials.work_out([choices[at] for at in columns], lacking.T[columns], budget)
+            for at in columns:
+                values[lacking[:, at], at] = self.trials.known(choices[at]).value[lacking[:, at]]
+        return values
+
     def _guess(self, choice: Mask, budget: Budget) -> Floats:
-        known = self.trials.of(choice, self.uncut, budget).value
-        return np.where(np.isnan(known), self.cuts.rows(choice), known)
+        by_cuts, by_routes = (bounds.rows(choice)[:, None] for bounds in (self.cuts, self.routes))
+        return self._guesses([choice], by_cuts, by_routes, budget)[:, 0]
 
     def _rank(self, choice: Mask, budget: Budget) -> Rank:
         return self.goal.rank(choice, self._guess(choice, budget))
@@ -179,20 +178,17 @@ class Search:
         """Add the candidate that gains most, or most for its cost, while any gains. Then thin out."""
         goal = self.goal
         while len(open_ := np.flatnonzero(goal.affordable(choice) & ~barred)):
-            now, after = self.cuts.rows(choice), self.cuts.rows_with_each(choice)[:, open_]
-            now[self.uncut] = self._guess(choice, budget)[self.uncut]
-            if not (shortfall := goal.shortfall(now)):
+            earlier = self.trials.count
+            if not (shortfall := goal.shortfall(self._guess(choice, budget))):
                 break
-            if self.uncut.any():
-                others = [flipped(choice, candidate) for candidate in open_]
-                self.trials.work_out(others, self.uncut, budget)
-                after[self.uncut] = np.transpose([self.trials.known(it).value[self.uncut] for it in others])
+            by_cuts, by_routes = (it.rows_with_each(choice)[:, open_] for it in (self.cuts, self.routes))
+            after = self._guesses([flipped(choice, at) for at in open_], by_cuts, by_routes, budget)
             gains = shortfall - goal.shortfall(after)
             if not (gaining := gains > _NO_GAIN * shortfall).any():
                 break
             worth = np.log(gains.clip(TINY)) - per_cost * np.log(goal.costs[open_].clip(TINY))
             choice = flipped(choice, open_[np.where(gaining, worth, -np.inf).argmax()])
-            if self.uncut.any() and goal.beats_best(self._rank(choice, budget)):
+            if self.trials.count > earlier and goal.beats_best(self._rank(choice, budget)):
                 self.try_choice(choice, budget)  # as such steps are slow, a limit may come before the last
         for candidate in self._dearest_first(choice):
             if self._rank(fewer := flipped(choice, candidate), budget) <= self._rank(choice, budget):

@@ -20,9 +20,14 @@ from reliacore.services.rows import ROUNDING
 from reliacore.services.service import Service, allowed_unavailability, with_place
 from reliacore.services.settings import spread
 
+_LONGEST_TRIAL = 1 / 8  # of the call's time limit. A trial then gives what it has
 _UNKNOWN = (math.nan, 0.0, 1.0, 1.0)
 
 _Task = tuple[Mask, Sequence[Service], dict[str, Any]]  # and further keywords of `service_levels`
+
+
+class _StepEndedError(Exception):
+    """Ends a trial from outside. A LimitError would only make it answer from what it has."""
 
 
 class Trial(NamedTuple):
@@ -45,10 +50,12 @@ class Trials:
         influence: Influence,
         threads: int,
         options: dict[str, Any],
+        time_limit: float | None,
     ) -> None:
-        """The `options` are keywords of `service_levels`."""
+        """The `options` are keywords of `service_levels`, and `time_limit` is that of the whole call."""
         self.net, self.offers, self.services, self.influence = net, offers, services, influence
-        self.threads, self.options = threads, options
+        self.threads, self.options, self.time_limit = threads, options, time_limit
+        self.count, self.longest = 0, 0.0  # of the trials so far, and the seconds of one
         self.allowed: Floats = np.array([allowed_unavailability(each.sla) for each in services]) * (
             1 + ROUNDING
         )
@@ -58,12 +65,18 @@ class Trials:
         # `service_levels` refuses services that all have no weight, as some of ours may.
         self._weighted = [with_place(replace(each, weight=1), each._place) for each in services]
 
+    def narrow(self, relevant: Mask) -> None:
+        """Take note of candidates that cannot change a row, before any has been built."""
+        self.influence.relevant[~relevant] = False
+        self._relevant = list(map(_bits, self.influence.relevant))
+
     def network(self, choice: Mask) -> Network:
         return with_links(self.net, [self.offers.links[at] for at in np.flatnonzero(choice)])
 
     def levels(self, choice: Mask, budget: Budget) -> ServiceLevels:
         """Work out every row, as the result shows them."""
-        levels = self._solve((choice, self.services, {}), self.threads, budget)
+        limit = {"time_limit": budget.time_limit and max(budget.remaining, 1e-9)}
+        levels = self._solve((choice, self.services, limit), self.threads, budget)
         self._remember(choice, range(len(levels)), levels)
         return levels
 
@@ -79,14 +92,13 @@ class Trials:
         return self.known(choice)
 
     def work_out(self, choices: Sequence[Mask], rows: Mask, budget: Budget) -> None:
-        """Several choices share the threads. What is done before a limit stays known."""
-        lacking = [(choice, np.flatnonzero(rows & np.isnan(self.known(choice).value))) for choice in choices]
+        """`rows` has flags for all choices, or for each. What is done before a limit stays known."""
+        wanted = zip(choices, np.broadcast_to(rows, (len(choices), len(self.services))), strict=True)
+        lacking = [(it, np.flatnonzero(own & np.isnan(self.known(it).value))) for it, own in wanted]
         lacking = [(choice, self._with_rivals(own)) for choice, own in lacking if len(own)]
         tasks: list[_Task] = [(choice, self._services_of(own), {}) for choice, own in lacking]
         with closing(spread(self._solve, tasks, self.threads, None, budget)) as answers:
             for (choice, own), levels in zip(lacking, answers, strict=True):
-                if not levels.converged:  # perhaps only for lack of time
-                    budget.check()
                 self._remember(choice, own, levels)
         budget.check()
 
@@ -100,24 +112,32 @@ class Trials:
 
     def _with_rivals(self, rows: Any) -> Any:
         """Under congestion, every service loads the links."""
-        return np.arange(len(self.services)) if self.options.get("congestion") else rows
+        return np.arange(len(self.services)) if self.options["congestion"] else rows
 
     def _services_of(self, rows: Any) -> list[Service]:
         services = [self.services[row] for row in rows]
         return services if any(each.weight for each in services) else [self._weighted[row] for row in rows]
 
     def _solve(self, task: _Task, threads: int, budget: Budget) -> ServiceLevels:
-        choice, services, options = task
+        choice, services, own = task
+        options = {**self.options, "time_limit": self.time_limit and self.time_limit * _LONGEST_TRIAL, **own}
         budget.check()
-        return service_levels(
-            self.network(choice),
-            services,
-            **{**self.options, **options},
-            time_limit=budget.time_share() or math.inf,
-            memory_limit=budget.memory_share(),
-            threads=threads,
-            progress=lambda _: budget.out_of_time(),  # which shows the progress, and answers Ctrl-C
-        )
+
+        def watch(_: float) -> None:
+            """The question also shows the progress, and answers Ctrl-C."""
+            if budget.out_of_time() and "time_limit" not in own:
+                raise _StepEndedError
+
+        started = budget.elapsed
+        try:
+            levels = service_levels(
+                self.network(choice), services, **options, memory_limit=budget.memory_limit, threads=threads, progress=watch
+            )
+        except _StepEndedError:
+            raise budget.limit_error("the time ran out", "time") from None
+        self.count += 1
+        self.longest = max(self.longest, budget.elapsed - started)
+        return levels
 
     def _remember(self, choice: Mask, rows: Any, levels: ServiceLevels) -> None:
         bits = _bits(choice)
