@@ -1,8 +1,10 @@
-"""Topology design: proofs, the local search, the genetic algorithm, and two larger problems."""
+"""Design: proofs, the local search, the genetic algorithm, two larger problems, and upgrades."""
 
 import itertools
 import json
+import random
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +14,6 @@ from reliacore import design
 from reliacore.io.assembly.geography import great_circle_km
 from tests.design.design_twins import random_matrix
 from tests.networks import SHARED, needs_shared
-
-pytestmark = needs_shared
 
 
 def reference(number):
@@ -46,6 +46,7 @@ def gap(found):
     return 100 * (1 - found.lower_bound / found.cost)
 
 
+@needs_shared
 def test_five_to_ten_nodes(benchmark, target):
     problems = [reference(number)[0] for number in range(1, 15)]
     problems += [fresh(number, seed) for number in range(6, 15) for seed in range(3)]
@@ -55,6 +56,7 @@ def test_five_to_ten_nodes(benchmark, target):
     target("design, 5 to 10 nodes: slowest, s", max(seconds for _, seconds in runs), at_most=1)
 
 
+@needs_shared
 @pytest.mark.parametrize("number", [15, 16, 17])
 def test_as_good_as_long_annealing(benchmark, target, number):
     arguments, known = reference(number)
@@ -65,6 +67,7 @@ def test_as_good_as_long_annealing(benchmark, target, number):
     target(f"{name}: largest gap to the lower bound, %", max(gap(found) for found, _ in runs))
 
 
+@needs_shared
 @pytest.mark.parametrize("number", [15, 16, 17])
 def test_seeds_agree_on_a_fresh_matrix(benchmark, target, number):
     arguments = fresh(number, 100)
@@ -76,6 +79,7 @@ def test_seeds_agree_on_a_fresh_matrix(benchmark, target, number):
     target(f"{name}: gap to the lower bound, %", gap(best))
 
 
+@needs_shared
 def test_proof_for_fifteen_nodes(benchmark, target):
     problems = [reference(15)[0], *(fresh(15, seed) for seed in range(9))]
     runs = once(benchmark, lambda: [verified(it, method="exact", seed=1, time_limit=60) for it in problems])
@@ -83,6 +87,7 @@ def test_proof_for_fifteen_nodes(benchmark, target):
     target("design, 15 nodes: slowest proof, s", max(seconds for _, seconds in runs), at_most=60)
 
 
+@needs_shared
 def test_genetic(benchmark, target):
     arguments, known = reference(17)
     found, seconds = once(
@@ -107,6 +112,7 @@ def greedy_unreliability(net, count, q):
     return unreliability
 
 
+@needs_shared
 def test_five_links_for_germany50(benchmark, target):
     net = rc.read_network(SHARED / "corpus/sndlib/germany50.txt", p=0.999)
     x, y = np.transpose([net.positions[node] for node in net.nodes])
@@ -126,3 +132,66 @@ def test_hundred_nodes(benchmark, target):
     found, seconds = once(benchmark, lambda: verified(arguments, seed=1))
     target("design, 100 nodes: s", seconds, at_most=60)
     target("design, 100 nodes: gap to the lower bound, %", gap(found))
+
+
+def germany_upgrade(q, nearest, protection):
+    """Return germany50, 50 candidates and 100 services, of which many miss their SLA.
+
+    Links fail by their length unless there is a `q`. The candidates are the `nearest` pairs, or random ones.
+    """
+    net, draw = rc.read_network("topohub:sndlib/germany50", cuts_per_km_year=0.002, mttr=12), random.Random(1)
+    net = net.changed(q=dict.fromkeys(range(len(net.links)), q)) if q else net
+    pairs = list(itertools.combinations(net.nodes, 2))
+    km = {
+        (u, v): float(great_circle_km(*np.array([*net.positions[u], *net.positions[v]])))
+        for u, v in pairs
+        if (u, v) not in net.links and (v, u) not in net.links
+    }
+    candidates = [
+        (*pair, round(km[pair]), {"length": km[pair], **({"q": q} if q else {"failures_per_year": 0.002 * km[pair]})})
+        for pair in (sorted(km, key=km.get)[:50] if nearest else draw.sample(list(km), 50))
+    ]
+    services = [rc.Service(*pair, weight=draw.randint(1, 10), protection=protection) for pair in draw.sample(pairs, 100)]
+    allowed = np.quantile(rc.service_levels(net, services).unavailability, 0.6)
+    return net, candidates, [replace(each, sla=1 - allowed) for each in services]
+
+
+def greedy_upgrade(net, candidates, services, budget):
+    """Add what gains most for its cost, by whole solves. Return the cost and the levels."""
+
+    def solved(chosen):
+        levels = rc.service_levels(net.changed(add=[(u, v, rest) for u, v, _, rest in chosen]), services)
+        excess = np.maximum(np.log(levels.unavailability / (1 - levels.sla)), 0).sum()
+        return excess if budget is None else levels.mean_unavailability, levels
+
+    chosen, cost, (left, levels) = [], 0, solved([])
+    while options := [it for it in candidates if it not in chosen and (budget is None or cost + it[2] <= budget)]:
+        tried = [(*solved([*chosen, it]), it) for it in options]
+        after, its_levels, best = max(tried, key=lambda each: (left - each[0]) / each[2][2])
+        if after >= left * (1 - 1e-3):
+            break
+        chosen, cost, left, levels = [*chosen, best], cost + best[2], after, its_levels
+    return cost, levels
+
+
+@pytest.mark.parametrize("share", [None, 0.1], ids=["SLAs", "budget"])
+@pytest.mark.parametrize(
+    ("q", "nearest", "protection"), [(None, True, "reroute"), (0.01, False, "reroute"), (None, True, "1+1")]
+)
+def test_upgrade_of_germany(benchmark, target, q, nearest, protection, share):
+    net, candidates, services = germany_upgrade(q, nearest, protection)
+    budget = share and share * sum(each[2] for each in candidates)
+    plan = once(benchmark, lambda: design.upgrade(net, candidates, services, budget))
+    again = rc.service_levels(plan.network, services)
+    assert again.mean_unavailability == pytest.approx(plan.after.mean_unavailability, rel=1e-6, abs=0)
+    cost, greedy = greedy_upgrade(net, candidates, services, budget)
+    if budget is None:
+        assert (again.misses_sla.sum(), plan.cost) <= (greedy.misses_sla.sum(), cost)
+        figures = f"{again.misses_sla.sum()} missed for {plan.cost:g}; greedy {greedy.misses_sla.sum()} for {cost}"
+    else:
+        assert plan.cost <= budget
+        assert again.mean_unavailability <= greedy.mean_unavailability * (1 + 3e-6)
+        figures = f"{again.mean_unavailability / greedy.mean_unavailability:.5f} of greedy's downtime"
+    name = f"upgrade, germany50, {protection}, {'near' if nearest else 'random'}, {'budget' if share else 'SLAs'}"
+    target(f"{name}, seconds", plan.seconds, at_most=30)
+    target(name, f"{figures}, {'proved' if plan.optimal else 'not proved'}")
