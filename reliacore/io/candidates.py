@@ -102,6 +102,13 @@ def read_candidates(
     return _from_table(table, given, choices)
 
 
+def is_matrix(file: TableFile, sheet: str | None) -> bool:
+    try:
+        return looks_like_matrix(find_table(file, {}, sheet=sheet))
+    except InputError:
+        return False
+
+
 def candidate_sheet(path: FilePath) -> str | None:
     """The title of the sheet of candidates, if the file is a workbook that also has a sheet of links."""
     if (book := _workbook(path)) is None:

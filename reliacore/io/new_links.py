@@ -22,7 +22,7 @@ from reliacore.io.assembly.opening import open_file, open_topology
 from reliacore.io.assembly.risk_groups import group_columns, listed_names
 from reliacore.io.assembly.sheets import sheet_named
 from reliacore.io.assembly.topology import Topology, take_first
-from reliacore.io.candidates import COLUMNS, link_costs, usable_rows
+from reliacore.io.candidates import COLUMNS, is_matrix, link_costs, usable_rows
 from reliacore.io.services import node_labels
 from reliacore.io.tables.find import TableFile, find_table
 from reliacore.io.tables.headers import RATE
@@ -126,6 +126,10 @@ class NewLinkReader:
         none = np.zeros(len(table), dtype=bool)
         costs = link_costs(table, none, self.choices.length_unit).tolist() if with_costs else none.tolist()
         rows = [(*pair, cost, own) for pair, cost, own in zip(pairs, costs, details, strict=True)]
+        if not self.network.directed:
+            traits = [np.array(costs, float), np.array([own.get("q", own.get("mtbf")) for own in details])]
+            links.if_directed = "Make the two equal, or remove one"
+            rows = [rows[row] for row in links.plan(~none, lambda: traits, self.choices).rows]
         table.notes[:] = dict.fromkeys(table.notes)
         reading = {**table.reading(), "sheet": table.sheet}
         return rows, reading | ({"unused_columns": unused} if (unused := table.unused_columns()) else {})
@@ -142,6 +146,8 @@ class NewLinkReader:
         chosen = {
             role: name for role, name in chosen.items() if role == "cost" or name.casefold() in headings
         }
+        if with_costs and not chosen and is_matrix(file, sheet):
+            raise InputError(f"{file.name} is a matrix, but services need a table with from, to and cost")
         positional = (*_NEEDED, "cost", "p") if with_costs else (*_NEEDED, "p")
         table = find_table(file, ROLES, required=_NEEDED, positional=positional, columns=chosen, sheet=sheet)
         take_first(table, "name")

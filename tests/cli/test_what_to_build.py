@@ -15,6 +15,8 @@ FILES = {
     "offers.csv": "from;to;Preis;q\na;d;9;0,01\nb;d;4;0,01\n",
     "services.csv": "name,from,to,sla\nS,a,d,0.9\n",
     "both.csv": "from,to,q,cost,existing\na,b,0.05,,yes\nb,d,0.19,,yes\na,d,0.01,9,no\nb,d,0.01,4,no\n",
+    "mirrored.csv": "from,to,cost,q\na,d,9,0.01\nd,a,9,0.01\nb,d,4,0.01\nd,b,4,0.01\n",
+    "matrix.csv": "0,1,2\n1,0,3\n2,3,0\n",
     "numbers.csv": "from,to\n1,2\n2,3\n",
 }
 COST = ("--column", "cost=Preis")
@@ -50,11 +52,12 @@ def test_a_budget_for_the_workbook():
         ("links.csv", "--candidates", "offers.csv", *COST),
         ("offers.csv", "--existing", "links.csv", *COST),
         ("both.csv",),
+        ("links.csv", "--candidates", "mirrored.csv"),
     ],
 )
 def test_ways_to_name_the_files(arguments):
     found = run("design", *arguments, "--services", "services.csv", "--json")
-    assert (found["links"], found["cost"]) == ([["b", "d"]], 4)
+    assert (found["links"], found["cost"], len(found["candidates"])) == ([["b", "d"]], 4, 2)
     assert found["minutes_saved"] == pytest.approx(0.95 * 0.19 * 0.99 * 525_600)
 
 
@@ -140,6 +143,7 @@ def test_what_if_takes_a_candidate_or_the_distance():
         ("design links.csv --services services.csv", "has no sheet of candidates"),
         ("design links.csv --services services.csv --candidates offers.csv", "there is no column of costs"),
         ("design both.csv --services services.csv --curve", "--curve is for a design without services"),
+        ("design matrix.csv --existing links.csv --services services.csv", "is a matrix, but services need"),
         ("design both.csv --sla 0.9", "lists no services"),
         ("design both.csv --budget 5 --node-q 0.1", "--node-q is for an existing network"),
     ],
