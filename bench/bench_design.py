@@ -148,10 +148,17 @@ def germany_upgrade(q, nearest, protection):
         if (u, v) not in net.links and (v, u) not in net.links
     }
     candidates = [
-        (*pair, round(km[pair]), {"length": km[pair], **({"q": q} if q else {"failures_per_year": 0.002 * km[pair]})})
+        (
+            *pair,
+            round(km[pair]),
+            {"length": km[pair], **({"q": q} if q else {"failures_per_year": 0.002 * km[pair]})},
+        )
         for pair in (sorted(km, key=km.get)[:50] if nearest else draw.sample(list(km), 50))
     ]
-    services = [rc.Service(*pair, weight=draw.randint(1, 10), protection=protection) for pair in draw.sample(pairs, 100)]
+    services = [
+        rc.Service(*pair, weight=draw.randint(1, 10), protection=protection)
+        for pair in draw.sample(pairs, 100)
+    ]
     allowed = np.quantile(rc.service_levels(net, services).unavailability, 0.6)
     return net, candidates, [replace(each, sla=1 - allowed) for each in services]
 
@@ -165,7 +172,9 @@ def greedy_upgrade(net, candidates, services, budget):
         return excess if budget is None else levels.mean_unavailability, levels
 
     chosen, cost, (left, levels) = [], 0, solved([])
-    while options := [it for it in candidates if it not in chosen and (budget is None or cost + it[2] <= budget)]:
+    while options := [
+        it for it in candidates if it not in chosen and (budget is None or cost + it[2] <= budget)
+    ]:
         tried = [(*solved([*chosen, it]), it) for it in options]
         after, its_levels, best = max(tried, key=lambda each: (left - each[0]) / each[2][2])
         if after >= left * (1 - 1e-3):
@@ -187,11 +196,13 @@ def test_upgrade_of_germany(benchmark, target, q, nearest, protection, share):
     cost, greedy = greedy_upgrade(net, candidates, services, budget)
     if budget is None:
         assert (again.misses_sla.sum(), plan.cost) <= (greedy.misses_sla.sum(), cost)
-        figures = f"{again.misses_sla.sum()} missed for {plan.cost:g}; greedy {greedy.misses_sla.sum()} for {cost}"
+        figures = (
+            f"{again.misses_sla.sum()} missed for {plan.cost:g}; greedy {greedy.misses_sla.sum()} for {cost}"
+        )
     else:
         assert plan.cost <= budget
         assert again.mean_unavailability <= greedy.mean_unavailability * (1 + 3e-6)
         figures = f"{again.mean_unavailability / greedy.mean_unavailability:.5f} of greedy's downtime"
-    name = f"upgrade, germany50, {protection}, {'near' if nearest else 'random'}, {'budget' if share else 'SLAs'}"
+    name = f"upgrade, {protection}, {'near' if nearest else 'random'} links, {'budget' if share else 'SLAs'}"
     target(f"{name}, seconds", plan.seconds, at_most=30)
     target(name, f"{figures}, {'proved' if plan.optimal else 'not proved'}")

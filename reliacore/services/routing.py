@@ -25,7 +25,7 @@ def with_routes(net: Network, question: Question, demands: Sequence[Demand], bud
         if each.routes is None and each.protection != "reroute"
         for target in each.targets
     }
-    chooser = _Chooser(net, question, budget)
+    chooser = RouteChooser(net, question, budget)
     chosen = {key: chooser.routes(*key) for key in sorted(ends)}
     routed = []
     for demand in demands:
@@ -40,7 +40,7 @@ def with_routes(net: Network, question: Question, demands: Sequence[Demand], bud
     return routed
 
 
-class _Chooser:
+class RouteChooser:
     def __init__(self, net: Network, question: Question, budget: Budget) -> None:
         self.net, self.question, self.budget = net, question, budget
 

@@ -52,7 +52,7 @@ def test_a_budget_for_the_workbook():
         ("links.csv", "--candidates", "offers.csv", *COST),
         ("offers.csv", "--existing", "links.csv", *COST),
         ("both.csv",),
-        ("links.csv", "--candidates", "mirrored.csv"),
+        ("links.csv", "--candidates", "mirrored.csv", "--mirrors", "merge"),
     ],
 )
 def test_ways_to_name_the_files(arguments):
@@ -103,6 +103,7 @@ def test_candidates_in_old_and_spare_ducts():
         ("--without L4 --add a d 50% --add a-d,q=0.5", 1 - 0.271 / 4),
         ("--without L4 b,Bad-Ems --add Bad-Ems-b mtbf=1d mttr=6", 0.81 * 0.8),
         ("--add offers.csv --without L2 L3", 1 - 0.01 * (1 - 0.95 * 0.99)),
+        ("--sources a --without L2 --add d,a,1,one-way=yes a,d,0.5", 0.5),
         ("--q 0.5 --add a d --without L2", 0.5),
     ],
 )

@@ -13,6 +13,7 @@ import reliacore as rc
 from reliacore import design
 from reliacore._core.budget import Budget
 from reliacore.design.upgrades.cuts import CutBounds
+from reliacore.design.upgrades.offers import checked_offers
 from reliacore.design.upgrades.routes import RouteCases
 from reliacore.design.upgrades.search import Search
 from reliacore.io.new_links import load_candidates
@@ -32,7 +33,13 @@ def test_the_workbook():
     assert plan.links == (("Swansea", "Gloucester"), ("Liverpool", "Birmingham"))
     assert (plan.cost, plan.optimal, plan.out_of_reach, plan.note) == (2_891_700, True, (), "")
     assert plan.candidates[1].minutes_saved == pytest.approx((1.2527986321e-4 - 7.895327110e-5) * 525_600)
-    assert pickle.loads(pickle.dumps(plan)).to_pandas()["chosen"].tolist() == [False, True, False, False, True]
+    assert pickle.loads(pickle.dumps(plan)).to_pandas()["chosen"].tolist() == [
+        False,
+        True,
+        False,
+        False,
+        True,
+    ]
     table = plan.to_pandas(rows="services")
     assert table["name"][~table["meets_sla_before"]].tolist() == ["SVC-002", "SVC-005", "SVC-010"]
     assert json.loads(json.dumps(plan.to_dict()))["candidates"][4]["cures"] == ["SVC-005"]
@@ -54,7 +61,8 @@ def test_congestion_against_every_choice(seed):
 
 @pytest.mark.parametrize("seed", range(20, 28))
 def test_the_proof_alone_finds_the_best(seed, monkeypatch):
-    monkeypatch.setattr(Search, "improve", lambda *_: None)
+    for step in ("start", "improve"):
+        monkeypatch.setattr(Search, step, lambda *_: None)
     check_plans(random_case(seed, ("reroute", "1+1", "none"), count=4))
 
 
@@ -63,8 +71,8 @@ def test_bounds_hold_for_every_choice(seed):
     net, candidates, services, _ = random_case(seed, KINDS, count=3)
     links = [(u, v, details) for u, v, _, details in candidates]
     whole, usable, demands = net.changed(add=links), np.ones(3, dtype=bool), demands_of(net, services)
-    cuts, routes = CutBounds(whole, usable, demands), RouteCases(whole, usable, demands)
-    routes.list_cases(np.array([each.protection != "reroute" for each in demands]), Budget())
+    cuts, routes = CutBounds(whole, usable, demands), RouteCases(whole, checked_offers(net, candidates, {}), demands)
+    routes.list_cases(np.array([each.protection != "reroute" for each in services]), Budget())
     for choice in map(np.array, itertools.product((False, True), repeat=3)):
         built = net.changed(add=list(itertools.compress(links, choice)))
         down = rc.service_levels(built, services).unavailability

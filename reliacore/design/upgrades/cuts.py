@@ -23,7 +23,7 @@ from reliacore._core.tolerances import TINY
 from reliacore._cuts.questions import likeliest_first
 from reliacore._graph.states import reached_nodes
 from reliacore.design.upgrades.influence import MOST_QUORUMS
-from reliacore.design.upgrades.offers import Mask
+from reliacore.design.upgrades.offers import Mask, without_links
 from reliacore.network.model import Network, one_way_flags
 from reliacore.network.parts import part_chances, part_slices
 from reliacore.network.question import Question, lower
@@ -85,8 +85,7 @@ class CutBounds:
 
     def _list_cuts(self, row: int, choice: Mask, least: float, most: int, budget: Budget) -> None:
         demand, question = self._demands[row], self._question
-        heads = question.heads.copy()  # a candidate that is not built becomes a loop, so numbers stay
-        heads[self._new] = np.where(choice, heads[self._new], question.tails[self._new])
+        unbuilt = self._new.start + np.flatnonzero(~choice)
         enough = len(demand.targets) - demand.at_least + 1  # lost targets, to end the service
         for lost in islice(combinations(demand.targets, enough), MOST_QUORUMS):
             source, targets = self._flags([demand.source]), self._flags(lost)
@@ -94,7 +93,7 @@ class CutBounds:
             backwards = question._replace(
                 tails=question.heads, heads=question.tails, source=targets, terminal=source
             )
-            for parts in islice(self._likeliest(backwards._replace(tails=heads), least, budget), most):
+            for parts in islice(self._likeliest(without_links(backwards, unbuilt), least, budget), most):
                 if (row, parts) not in self._traced and len(self._cuts[row]) < _MOST_KEPT:
                     self._traced.add((row, parts))
                     crossing = self._crossing(parts, choice, forwards, backwards)

@@ -25,9 +25,9 @@ class Knowledge(NamedTuple):
     cuts: CutBounds
     routes: RouteCases
 
-    def lowest(self, built: Mask, whole: Mask) -> Floats:
-        """A bound on each row, for the choices that have all of `built` and nothing but `whole`."""
-        return np.maximum(self.cuts.rows(whole), self.routes.lowest(built, whole))
+    def lowest(self, built: Mask, whole: Mask, money: float = math.inf) -> Floats:
+        """A bound on each row, for the choices that have all of `built` and some of `whole` for `money`."""
+        return np.maximum(self.cuts.rows(whole), self.routes.lowest(built, whole, money))
 
 
 class Branch(NamedTuple):
@@ -53,17 +53,24 @@ class Goal(ABC):
     limit = math.inf  # on the cost
 
     def __init__(self, known: Knowledge) -> None:
-        self.known, self.influence, self.costs = known, known.trials.influence, known.trials.offers.finite_costs
+        self.known, self.influence, self.costs = (
+            known,
+            known.trials.influence,
+            known.trials.offers.finite_costs,
+        )
         self.best: Mask = np.zeros(len(self.costs), dtype=bool)
         self.tried: dict[bytes, tuple[Mask, Trial]] = {}
 
     def cost(self, choice: Mask) -> float:
         return math.fsum(self.costs[choice])
 
+    def money_left(self, choice: Mask) -> float:
+        return self.limit - self.cost(choice)
+
     def affordable(self, choice: Mask) -> Mask:
         """Flag the candidates that matter, and could be built as well."""
         matters = np.asarray(self.influence.relevant[self.rows].any(axis=0))
-        return matters & ~choice & (self.cost(choice) + self.costs <= self.limit)
+        return matters & ~choice & (self.costs <= self.money_left(choice))
 
     def is_negligible(self, rank: Rank) -> bool:
         """Whether a choice of this rank would beat the best by too little for a proof to need it."""

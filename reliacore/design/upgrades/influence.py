@@ -43,7 +43,9 @@ def influence(whole: Network, usable: Mask, demands: Sequence[Demand], congestio
             quorums = math.comb(len(demand.targets), demand.at_least - 1)
             monotone[row], by_cuts[row] = True, not demand.is_limited and quorums <= MOST_QUORUMS
             if demand.max_length < math.inf:
-                relevant[row] &= _shortest_through(whole, routing_lengths(whole), demand)[new] <= demand.max_length
+                relevant[row] &= (
+                    _shortest_through(whole, routing_lengths(whole), demand)[new] <= demand.max_length
+                )
             if demand.max_hops < math.inf:
                 relevant[row] &= _shortest_through(whole, np.ones(new.stop), demand)[new] <= demand.max_hops
     return Influence(relevant, monotone, by_cuts, by_route)

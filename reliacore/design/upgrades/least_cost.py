@@ -117,8 +117,10 @@ class LeastCost(Goal):
         cuts, (built, free, _) = self.known.cuts, branch
         learnt = self._rules[rows[self._rule_rows]]
         rules = [np.column_stack([learnt[:, :-1][:, free], learnt[:, -1] - learnt[:, :-1] @ built])]
-        routed, gains = self.known.routes.gains(built, free, self.allowed)
-        rules.append(np.column_stack([gains * (1 + _MARGIN), np.ones(len(gains))])[rows & (routed > self.allowed)])
+        routed, gains = self.known.routes.gains(built, free, allowed=self.allowed)
+        rules.append(
+            np.column_stack([gains * (1 + _MARGIN), np.ones(len(gains))])[rows & (routed > self.allowed)]
+        )
         now, at_best = cuts.factors(built), cuts.factors(built | free)
         excess = cuts.weights @ now - self.allowed * (1 + _MARGIN)
         if len(short := np.flatnonzero(rows & (excess > 0))):

@@ -60,7 +60,9 @@ class LeastDowntime(Goal):
         super().__init__(known)
         self.weights, self.rows, self.limit = weights, weights > 0, limit * (1 + SAME_COST)
         self._least, self._same = math.inf, _SAME_MEAN
-        self._error = max(known.trials.options["rel_error"] or _USUAL_ERROR, _SAME_MEAN)  # to which the best is proved
+        self._error = max(
+            known.trials.options["rel_error"] or _USUAL_ERROR, _SAME_MEAN
+        )  # to which the best is proved
         self._surely = math.inf  # a mean that the best does not pass
         self._ranks: list[tuple[Rank, Mask]] = []
 
@@ -99,7 +101,7 @@ class LeastDowntime(Goal):
         """Each term is bounded by a tangent, and the budget is replaced by a price on money."""
         (built, free, low), spent = branch, self.cost(branch.built)
         fixed, curves = self._curves(branch)
-        costs, left = self.costs[free], min(self.limit - spent, 2 * self.cost(free))
+        costs, left = self.costs[free], min(self.money_left(built), 2 * self.cost(free))
         slopes, price, solution = self._multipliers(curves, costs, left, self.best[free])
         reduced = price * costs - slopes @ curves.counts
         parts: list[Any] = [
@@ -129,7 +131,7 @@ class LeastDowntime(Goal):
     def _curves(self, branch: Branch) -> tuple[float, _Curves]:
         """Bound the mean by a constant and some curves. Each row takes the bound that starts highest."""
         (built, free, low), (_, cuts, routes) = branch, self.known
-        factors, (routed, gains) = cuts.factors(built), routes.gains(built, free)
+        factors, (routed, gains) = cuts.factors(built), routes.gains(built, free, self.money_left(built))
         which = np.argmax([low, routed, cuts.weights @ factors], axis=0)
         sizes = (self.weights * (which == 2)) @ cuts.weights * factors
         values, counts = _Curves.of(sizes, cuts.crossing[:, free], cuts.q[free])

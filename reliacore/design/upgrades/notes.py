@@ -19,9 +19,13 @@ ON_CLOSE_CALLS = "Another choice is too close to call, so the plan is not proved
 
 def on_limit(limit: str | None, time_limit: float | None) -> str:
     if limit == "time" and time_limit is None:
-        return "This is the best plan found, but a proof would take long. With a time limit, it tries that long."
+        return (
+            "This is the best plan found, but a proof would take long. With a time limit, it tries that long."
+        )
     causes = {"time": f"The time limit of {time_limit or 0:g} s", "memory": "The memory limit"}
-    return f"{causes.get(limit or '', 'The size of the network')} ended the search, so a better plan may exist."
+    return (
+        f"{causes.get(limit or '', 'The size of the network')} ended the search, so a better plan may exist."
+    )
 
 
 def on_slas(
@@ -44,7 +48,8 @@ def on_slas(
 
 def on_slight_links(candidates: Sequence[Candidate], minutes: Mapping[int, float]) -> str:
     texts = [
-        f"{label(candidates[at].link)} saves only {amount(saved)} minutes a year for {money(candidates[at].cost)}"
+        f"{label(candidates[at].link)} saves only {amount(saved)} minutes a year "
+        f"for {money(candidates[at].cost)}"
         for at, saved in minutes.items()
     ]
     return f"On top of the other links, {listed(texts, 'and')}." if texts else ""

@@ -15,6 +15,7 @@ from reliacore.network.changes import links_between
 from reliacore.network.model import Network
 from reliacore.network.new_links import NewLink, new_links
 from reliacore.network.probabilities import one_per_part
+from reliacore.network.question import Question
 from reliacore.services.demands import Demand
 
 Mask = NDArray[np.bool_]
@@ -76,8 +77,15 @@ def require_lengths(net: Network, offers: Offers, demands: Sequence[Demand], con
         if math.isnan(link.length):
             raise InputError(
                 f"candidate {number} ({link.tail!r} - {link.head!r}) has no length, which the routes of the "
-                "services need. Add a column of lengths, or in Python give (u, v, cost, {'p': 0.999, 'length': 40})"
+                "services need. Add a column of lengths, or in Python details such as {'p': 0.9, 'length': 4}"
             )
+
+
+def without_links(question: Question, links: Any) -> Question:
+    """These links become loops, so that all parts keep their numbers."""
+    heads = question.heads.copy()
+    heads[links] = question.tails[links]
+    return question._replace(heads=heads)
 
 
 def _rows_of_matrix(net: Network, matrix: Any, chances: Mapping[str, Any]) -> list[Sequence[Any]]:

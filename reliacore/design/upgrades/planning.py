@@ -100,7 +100,12 @@ def upgrade(
     limit = None if budget is None else as_number(budget)
     if budget is not None and (limit is None or not limit >= 0):
         raise InputError(f"budget must be a number of 0 or more, not {budget!r}")
-    options = {"congestion": congestion, "rel_error": rel_error, "period": period, "seed": seed_or_random(seed)}
+    options = {
+        "congestion": congestion,
+        "rel_error": rel_error,
+        "period": period,
+        "seed": seed_or_random(seed),
+    }
     time_limit = None if time_limit == math.inf else time_limit
     with Budget(time_limit, memory_limit, progress, "Raise the limit.") as limits:
         lower(net, None, getattr(net, "nodes", None))  # refuses what is no network, or has no probabilities

@@ -5,9 +5,11 @@ cases: those that have all candidates of the best route, those that lack its fir
 and lack the second, and so on, each with its own best route. A tie leaves its case unknown.
 """
 
+import heapq
 import math
-from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,9 @@ from scipy.sparse import csr_array
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.tolerances import TINY
-from reliacore.design.upgrades.offers import Mask
-from reliacore.network.model import Network, with_assets
+from reliacore._graph.routes import Router
+from reliacore.design.upgrades.offers import Mask, Offers, without_links
+from reliacore.network.model import Network
 from reliacore.network.parts import part_chances
 from reliacore.network.question import Question, lower
 from reliacore.services.demands import Demand, Route, routing_lengths
@@ -25,43 +28,58 @@ from reliacore.services.routing import RouteChooser, RouteParts
 
 _MARGIN = 1 - 1e-11  # for rounding
 _NUDGE = 1e-8  # of the mean length. A route that stays the best with each link this much longer has no tie
-_MOST_CASES = 40_000  # of all rows together
-_MOST_CASES_OF_A_ROW = 1500
+_MOST_CASES = 60_000  # of all rows together
+_MOST_CASES_OF_A_ROW = 2000
+_PAIR_WORK = 300_000  # arcs
 
 _Case = tuple[tuple[int, ...], tuple[int, ...], float]  # the candidates it needs, those it bars, its value
 
 
 class RouteCases:
-    """Every choice lies in one case of each row. A row of another kind has a single case, which is unknown."""
+    """Every choice lies in one case of each row. A row of another kind has one unknown case."""
 
-    def __init__(self, whole: Network, usable: Mask, demands: Sequence[Demand]) -> None:
-        """The last links of `whole` are the candidates, and `usable` flags those that may be built."""
-        self._whole, self._usable, self._demands = whole, usable, demands
-        self._first = len(whole.links) - len(usable)
-        self._question = lower(whole, None, whole.nodes)
+    def __init__(self, whole: Network, offers: Offers, demands: Sequence[Demand]) -> None:
+        """The last links of `whole` are the candidates."""
+        self._whole, self._offers, self._demands, self._costs = whole, offers, demands, offers.finite_costs
+        self.is_cut_short = np.zeros(len(demands), dtype=bool)  # by row: some cases were not listed
+        self._solved: dict[tuple[int, bytes], float] = {}
         self._keep([[((), (), math.nan)]] * len(demands))
+
+    @cached_property
+    def _lister(self) -> "_Lister":
+        """Made on first use, since only routes need lengths."""
+        return _Lister(self._whole, self._offers)
 
     def list_cases(self, rows: Mask, budget: Budget) -> None:
         """Find the cases of these rows. What is found before a limit is kept."""
         found: list[list[_Case]] = [[((), (), math.nan)]] * len(rows)
-        parts, left = RouteParts(self._question), _MOST_CASES
+        left, self.is_cut_short = _MOST_CASES, rows.copy()
         try:
             for row in np.flatnonzero(rows).tolist():
-                found[row] = list(self._cases(self._demands[row], parts, min(left, _MOST_CASES_OF_A_ROW), budget))
+                most = min(left, _MOST_CASES_OF_A_ROW)
+                found[row] = list(self._lister.cases(self._demands[row], most, budget))
                 left -= len(found[row])
+                self.is_cut_short[row] = len(found[row]) > most
         finally:
             self._keep(found)
 
     def relevant(self) -> Mask:
         """By row and candidate, whether it may change the row."""
-        flags = np.zeros((len(self._starts), len(self._usable)), dtype=bool)
+        flags = np.zeros((len(self._starts), len(self._costs)), dtype=bool)
         flags[self._row[self._needs.row], self._needs.col] = True
         flags[self._row[np.isnan(self._value)]] = True
         return flags
 
     def rows(self, choice: Mask) -> Floats:
         """The value of each row, or NaN."""
-        return self._value[self._open(choice, choice)]
+        values: Floats = self._value[self._open(choice, choice)]
+        return values
+
+    def solve(self, row: int, choice: Mask, budget: Budget) -> float:
+        """The value of a row whose case was not listed, or NaN at a tie."""
+        if (key := (row, choice.tobytes())) not in self._solved:
+            self._solved[key] = self._lister.solve(self._demands[row], np.flatnonzero(~choice), budget)[1]
+        return self._solved[key]
 
     def rows_with_each(self, choice: Mask) -> Floats:
         """By row and candidate, the value if that one is built as well."""
@@ -72,29 +90,30 @@ class RouteCases:
         values[self._row[cases], self._needs.col[entries]] = self._value[cases]
         return values
 
-    def lowest(self, built: Mask, whole: Mask) -> Floats:
-        """A bound on each row, for the choices that have all of `built` and nothing but `whole`."""
-        return np.minimum.reduceat(np.where(self._open(built, whole), self._low, 1), self._starts)
+    def lowest(self, built: Mask, whole: Mask, money: float = math.inf) -> Floats:
+        """A bound on each row, for the choices that have all of `built` and some of `whole` for `money`."""
+        return np.minimum.reduceat(np.where(self._open(built, whole, money), self._low, 1), self._starts)
 
     def best_known(self) -> Floats:
         """By row, a value that some choice is sure to reach, or NaN."""
         return np.fmin.reduceat(self._value / _MARGIN, self._starts)
 
-    def gains(self, built: Mask, free: Mask, allowed: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return a bound on each row with `built` alone, and by row what each free candidate takes off at most.
+    def gains(self, built: Mask, free: Mask, money: float = math.inf, allowed: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return a bound on each row with `built` alone, and the most that each free candidate takes off it.
 
         A case's gain is shared among the candidates that it needs. With `allowed`, it is 1 if it keeps that.
         """
         now = self._low[self._open(built, built)]
         gain = now[self._row] - self._low if allowed is None else self._low <= allowed[self._row]
-        shares = gain * self._open(built, built | free) / np.maximum(self._need @ free, 1)
+        shares = gain * self._open(built, built | free, money) / np.maximum(self._need @ free, 1)
         entries = np.flatnonzero((shares > 0)[self._needs.row])
         cases, found = self._needs.row[entries], np.zeros((len(now), len(free)))
         np.maximum.at(found, (self._row[cases], self._needs.col[entries]), shares[cases])
         return now, found[:, free]
 
-    def _open(self, built: Mask, whole: Mask) -> Any:
-        return (self._need @ ~whole == 0) & (self._bar @ built == 0)
+    def _open(self, built: Mask, whole: Mask, money: float = math.inf) -> Any:
+        price = self._need @ np.where(built, 0, np.where(whole, self._costs, np.nan))
+        return (price <= max(money, 0)) & (self._bar @ built == 0)
 
     def _keep(self, by_row: Sequence[Sequence[_Case]]) -> None:
         needs, bars, values = zip(*(case for cases in by_row for case in cases), strict=True)
@@ -106,45 +125,63 @@ class RouteCases:
     def _matrix(self, lists: Sequence[Sequence[int]]) -> Any:
         columns = np.array([each for own in lists for each in own], dtype=np.intp)
         starts = np.cumsum([0, *map(len, lists)])
-        return csr_array((np.ones(len(columns)), columns, starts), shape=(len(lists), len(self._usable)))
+        return csr_array((np.ones(len(columns)), columns, starts), shape=(len(lists), len(self._costs)))
 
-    def _cases(self, demand: Demand, parts: RouteParts, most: int, budget: Budget) -> Iterator[_Case]:
-        """Past the `most` cases, the choices that are left form unknown ones."""
-        lengths, chances = routing_lengths(self._whole), part_chances(self._question)
+
+class _Lister:
+    """Lists the cases of one row after another."""
+
+    def __init__(self, whole: Network, offers: Offers) -> None:
+        self.question, self.known_value = lower(whole, None, whole.nodes), cache(self.value)
+        self.first, self.costs = len(whole.links) - len(offers.links), offers.costs.tolist()
+        self.forbidden = np.flatnonzero(~offers.usable).tolist()
+        self.chooser, self.parts = RouteChooser(whole, self.question, Budget()), RouteParts(self.question)
+        self.lengths = routing_lengths(whole)
+        self.nudge = _NUDGE * (self.lengths.sum() / max(len(self.lengths), 1) or 1)
+        p, q = part_chances(self.question)
         with np.errstate(divide="ignore"):
-            hazards = np.where(chances.q < 0.5, -np.log1p(-chances.q), -np.log(chances.p)).tolist()
-        waiting: deque[tuple[tuple[int, ...], tuple[int, ...]]] = deque([((), ())])
-        for _ in range(most):
-            if not waiting:
-                return
-            needs, bars = waiting.popleft()
-            question = self._without(bars)
-            chooser = RouteChooser(self._whole, question, budget)
-            routes = chooser.routes(demand.targets[0], demand.source, demand.protection)
-            links = _links(routes)
-            for candidate in dict.fromkeys(link - self._first for link in links if link >= self._first):
+            self.hazards = np.where(q < 0.5, -np.log1p(-q), -np.log(p)).tolist()
+
+    def cases(self, demand: Demand, most: int, budget: Budget) -> Iterator[_Case]:
+        """The cheapest come first. Past the `most` cases, the choices that are left form unknown ones."""
+        waiting: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [(0, (), ())]
+        while waiting and (most := most - 1) >= 0:
+            cost, needs, bars = heapq.heappop(waiting)
+            links, value = self.solve(demand, [*self.forbidden, *bars], budget)
+            for candidate in (link - self.first for link in links if link >= self.first):
                 if candidate not in needs:
-                    waiting.append((needs, (*bars, candidate)))
-                    needs = (*needs, candidate)
-            nudged = lengths.copy()
-            nudged[links] += _NUDGE * (lengths.mean() or 1) if links else 0
-            rival = RouteChooser(with_assets(self._whole, self._whole._assets._replace(lengths=nudged)), question, budget)
-            same = _links(rival.routes(demand.targets[0], demand.source, demand.protection))
-            kept = [set(parts.vital(route)) for route in routes if chooser.is_within(route, demand)]
-            is_clear = sorted(same) == sorted(links) and not _may_swap(routes)
-            yield needs, bars, _all_down(kept, hazards) if is_clear else math.nan
-        yield from ((needs, bars, math.nan) for needs, bars in waiting)
+                    heapq.heappush(waiting, (cost, needs, (*bars, candidate)))
+                    cost, needs = cost + self.costs[candidate], (*needs, candidate)
+            yield needs, bars, value
+        yield from ((needs, bars, math.nan) for _, needs, bars in waiting)
 
-    def _without(self, bars: Sequence[int]) -> Question:
-        """A candidate that is barred becomes a loop, so that the links keep their numbers."""
-        question, gone = self._question, self._first + np.append(np.flatnonzero(~self._usable), bars).astype(np.intp)
-        heads = question.heads.copy()
-        heads[gone] = question.tails[gone]
-        return question._replace(heads=heads)
+    def solve(self, demand: Demand, bars: Any, budget: Budget) -> tuple[list[int], float]:
+        """Return the links that a demand takes without the candidates `bars`, and its value or NaN."""
+        question = without_links(self.question, self.first + np.array(bars, dtype=np.intp))
+        if (routes := self.best(Router(question, self.lengths, budget), demand)) is None:
+            return [], math.nan
+        links, nudged = list(chain(*routes)), self.lengths.copy()
+        nudged[links] += self.nudge
+        is_clear = self.best(Router(question, nudged, budget), demand) == routes
+        return links, self.known_value(demand, routes) if is_clear else math.nan
 
+    def best(self, router: Router, demand: Demand) -> tuple[tuple[int, ...], ...] | None:
+        """The links of each route, or None if they take long to find."""
+        ends = demand.source, demand.targets[0]
+        if (shortest := router.shortest(*ends)) is None or demand.protection == "none":
+            return () if shortest is None else (tuple(shortest),)
+        *pair, is_best = router.pair(*ends, _PAIR_WORK)
+        return tuple(sorted(map(tuple, pair))) if is_best else None
 
-def _links(routes: Sequence[Route]) -> list[int]:
-    return [link for route in routes for (link,) in route.hops]
+    def value(self, demand: Demand, links: Sequence[Sequence[int]]) -> float:
+        """The chance that none of at most two routes is whole."""
+        routes = [self.chooser.route(demand.source, own) for own in links]
+        if _may_swap(routes):
+            return math.nan
+        kept = [set(self.parts.vital(route)) for route in routes if self.chooser.is_within(route, demand)]
+        shared = set.intersection(*kept) if kept else set()
+        both, *own = (math.fsum(map(self.hazards.__getitem__, it)) for it in (shared, *(it - shared for it in kept)))
+        return -math.expm1(-both) + math.exp(-both) * math.prod(-math.expm1(-hazard) for hazard in own)
 
 
 def _may_swap(routes: Sequence[Route]) -> bool:
@@ -154,10 +191,3 @@ def _may_swap(routes: Sequence[Route]) -> bool:
     first, second = routes
     steps = zip(first.nodes, first.hops, strict=False)
     return sum(node in second.nodes and hop not in second.hops for node, hop in steps) > 1
-
-
-def _all_down(routes: Sequence[set[int]], hazards: Sequence[float]) -> float:
-    """The chance that none of at most two routes, given by their parts, is whole."""
-    shared = set.intersection(*routes) if routes else set()
-    both, *own = (math.fsum(hazards[part] for part in parts) for parts in (shared, *(it - shared for it in routes)))
-    return -math.expm1(-both) + math.exp(-both) * math.prod(-math.expm1(-hazard) for hazard in own)

@@ -49,23 +49,23 @@ class Search:
             self.cuts.weigh(goal.best, budget)
         return True
 
-    def improve(self, budget: Budget) -> None:
-        """Try greedy choices, and the best exchanges from there, until they bring nothing new."""
-        goal = self.goal
-        self.cuts.learn(self.nothing, goal.cuts_wanted(self.nothing, self.trials.known(self.nothing)), budget)
+    def start(self, budget: Budget) -> None:
+        """Try the greedy choices, by gain for the cost and by gain alone, until they bring nothing new."""
+        goal, nothing = self.goal, self.nothing
+        self.cuts.learn(nothing, goal.cuts_wanted(nothing, self.trials.known(nothing)), budget)
         for _ in range(_ROUNDS):
-            known = len(goal.tried)
-            starts = [
-                self._filled(self.nothing, self.nothing, per_cost, budget) for per_cost in (True, False)
-            ]
-            starts.sort(key=lambda choice: self._rank(choice, budget))
-            self.try_choice(starts[0], budget)
-            for start in (goal.best, *starts):
-                choice = self._exchanged(start, budget)
-                if goal.beats_best(self._rank(choice, budget)):
-                    self.try_choice(choice, budget)
-            if len(goal.tried) == known:
+            choices = [self._filled(nothing, nothing, per_cost, budget) for per_cost in (True, False)]
+            if not self._try_if_better(min(choices, key=lambda choice: self._rank(choice, budget)), budget):
                 return
+
+    def improve(self, budget: Budget) -> None:
+        """Try exchanges from the best choice, until they bring nothing new."""
+        for _ in range(_ROUNDS):
+            if not self._try_if_better(self._exchanged(self.goal.best, budget), budget):
+                return
+
+    def _try_if_better(self, choice: Mask, budget: Budget) -> bool:
+        return self.goal.beats_best(self._rank(choice, budget)) and self.try_choice(choice, budget)
 
     def trim(self, budget: Budget) -> None:
         """Drop the links of the best choice that it does as well without, the dearest first."""
@@ -152,7 +152,10 @@ class Search:
         trial = self.trials.known(whole)
         holds = influence.monotone | ~influence.relevant[:, branch.free].any(axis=1)
         self.rests_on_estimates |= not trial.guaranteed[self.goal.rows].all()
-        return branch._replace(low=np.max([branch.low, self.goal.known.lowest(branch.built, whole), trial.low * holds], axis=0))
+        bounds = self.goal.known.lowest(branch.built, whole, self.goal.money_left(branch.built))
+        return branch._replace(
+            low=np.max([branch.low, bounds, trial.low * holds], axis=0)
+        )
 
     def _low(self, choice: Mask, low: Floats) -> Floats:
         return self._bounded(Branch(choice, self.nothing, low)).low
@@ -160,8 +163,11 @@ class Search:
     def _guesses(self, choices: Sequence[Mask], by_cuts: Floats, by_routes: Floats, budget: Budget) -> Floats:
         """By row and choice. What neither kind of bound gives is worked out."""
         values = np.where(self.goal.influence.by_cuts[:, None], by_cuts, by_routes)
+        unlisted = self.goal.rows & self.routes.is_cut_short
+        for row, at in np.argwhere(np.isnan(values) & unlisted[:, None]).tolist():
+            values[row, at] = self.routes.solve(row, choices[at], budget)
         lacking = np.isnan(values) & self.goal.rows[:, None]
-        if len(columns := np.flatnonzero(lacking.any(axis=0))):
+        if columns := np.flatnonzero(lacking.any(axis=0)).tolist():
             self.trials.work_out([choices[at] for at in columns], lacking.T[columns], budget)
             for at in columns:
                 values[lacking[:, at], at] = self.trials.known(choices[at]).value[lacking[:, at]]
@@ -188,8 +194,8 @@ class Search:
                 break
             worth = np.log(gains.clip(TINY)) - per_cost * np.log(goal.costs[open_].clip(TINY))
             choice = flipped(choice, open_[np.where(gaining, worth, -np.inf).argmax()])
-            if self.trials.count > earlier and goal.beats_best(self._rank(choice, budget)):
-                self.try_choice(choice, budget)  # as such steps are slow, a limit may come before the last
+            if self.trials.count > earlier:  # such steps are slow, so a limit may come before the last
+                self._try_if_better(choice, budget)
         for candidate in self._dearest_first(choice):
             if self._rank(fewer := flipped(choice, candidate), budget) <= self._rank(choice, budget):
                 choice = fewer

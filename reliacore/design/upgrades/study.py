@@ -54,7 +54,7 @@ class Study:
         require_lengths(net, offers, demands, options["congestion"])
         effects = influence(whole, offers.usable, demands, options["congestion"])
         self.trials = Trials(net, offers, services, effects, threads, options, budget.time_limit)
-        bounds = CutBounds(whole, offers.usable, demands), RouteCases(whole, offers.usable, demands)
+        bounds = CutBounds(whole, offers.usable, demands), RouteCases(whole, offers, demands)
         self.known = Knowledge(self.trials, *bounds)
         self.reach = Reach(self.known)
         self.nothing = np.zeros(len(offers.links), dtype=bool)
@@ -66,17 +66,22 @@ class Study:
     def plan(self) -> Upgrade:
         """A good plan comes first, then what each candidate buys, and then the proof."""
         trials, reach, known = self.trials, self.reach, self.known
-        self._step(lambda own: known.routes.list_cases(trials.influence.by_route, own), 0.2, _LONG_STEP / 6, 0.05)
+        self._step(
+            lambda own: known.routes.list_cases(trials.influence.by_route, own), 0.2, _LONG_STEP / 6, 0.05
+        )
         trials.narrow(known.routes.relevant())
         self._step(reach.by_bounds, 0.1, _SHORT_STEP, 0.1)
         search = Search(goal := self._goal())
         search.try_choice(self.nothing, Budget(), learns=False)  # known already, so no limit can stop it
-        self._step(search.improve, 0.6, _LONG_STEP, 0.3)
+        self._step(search.start, 0.7, _LONG_STEP, 0.2)
+        self._step(search.improve, 0.3, self._until(_PROOF_ENDS / 2), 0.3)
         self._step(reach.by_trials, 0.25, _SHORT_STEP, 0.35)
         if isinstance(goal, LeastCost):
             goal.give_up(reach.lost)
         alone = [flipped(self.nothing, at) for at in np.flatnonzero(self.offers.usable)]
-        self._step(lambda own: trials.work_out(alone, np.ones(len(self.before), bool), own), 0.6, _LONG_STEP, 0.65)
+        self._step(
+            lambda own: trials.work_out(alone, np.ones(len(self.before), bool), own), 0.6, _LONG_STEP, 0.65
+        )
         doubt = self._prove(search)
         self._step(search.trim, 0.6, _LONG_STEP / 6, 0.93)
         slight = self._slight_links(goal)
@@ -116,17 +121,25 @@ class Study:
 
     def _prove(self, search: Search) -> str:
         """Return why the best choice is not proved to be the best, if it is not."""
-        if not self._step(search.prove, 0.8, max(_PROOF_ENDS - self.budget.elapsed, _SHORT_STEP), 0.85):
+        if not self._step(search.prove, 0.8, self._until(_PROOF_ENDS), 0.85):
             return notes.on_limit(self.stopped_by, self.budget.time_limit)
-        self._step(lambda own: search.refine(own), 0.3, _SHORT_STEP, 0.9, is_optional=True)
+        self._step(search.refine, 0.3, _SHORT_STEP, 0.9, is_optional=True)
         if search.rests_on_estimates:
             return notes.ON_ESTIMATES
         return "" if search.goal.is_certain() else notes.ON_CLOSE_CALLS
 
+    def _until(self, seconds: float) -> float:
+        return max(seconds - self.budget.elapsed, _SHORT_STEP)
+
     def _step(
-        self, work: Callable[[Budget], object], share: float, seconds: float, done: float, is_optional: bool = False
+        self,
+        work: Callable[[Budget], object],
+        share: float,
+        seconds: float,
+        done: float,
+        is_optional: bool = False,
     ) -> bool:
-        """Give `work` a share of the time that the last levels do not need, or else `seconds`. Say if it ended."""
+        """Give `work` a share of the time limit's rest, or else `seconds`. Return whether it finished."""
         budget, start, self.done = self.budget, self.done, done
         if budget.time_limit is not None:
             allowed = share * (budget.remaining - 1.5 * self.trials.longest)
@@ -148,7 +161,9 @@ class Study:
         budget = self.budget
         if budget.time_limit is None:
             return self.trials.levels(choice, budget)
-        least = max(budget.time_limit / 4, 3 * self.trials.longest) if choice.any() else 0  # rather late than lost
+        least = (
+            max(budget.time_limit / 4, 3 * self.trials.longest) if choice.any() else 0
+        )  # rather late than lost
         for part in (share, 1):
             try:
                 with budget.sub_budget(max(part * budget.remaining, least)) as own:
@@ -173,7 +188,7 @@ class Study:
         return Candidate(link[:2], link.name, float(self.offers.costs[at]), chosen, saved, *names)
 
     def _slight_links(self, goal: Goal) -> dict[int, float]:
-        """A budget is spent on whatever helps. Return the minutes of the links that add little to the rest."""
+        """A budget is spent on whatever helps. Return the minutes of links that add little to the rest."""
         found: dict[int, float] = {}
         mean = goal.shortfall(self.trials.known(goal.best).value) if self.limit is not None else math.nan
         little = _SLIGHT * (self.before.mean_unavailability - mean)

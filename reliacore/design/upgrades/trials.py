@@ -131,7 +131,12 @@ class Trials:
         started = budget.elapsed
         try:
             levels = service_levels(
-                self.network(choice), services, **options, memory_limit=budget.memory_limit, threads=threads, progress=watch
+                self.network(choice),
+                services,
+                **options,
+                memory_limit=budget.memory_limit,
+                threads=threads,
+                progress=watch,
             )
         except _StepEndedError:
             raise budget.limit_error("the time ran out", "time") from None
