@@ -71,7 +71,10 @@ def test_bounds_hold_for_every_choice(seed):
     net, candidates, services, _ = random_case(seed, KINDS, count=3)
     links = [(u, v, details) for u, v, _, details in candidates]
     whole, usable, demands = net.changed(add=links), np.ones(3, dtype=bool), demands_of(net, services)
-    cuts, routes = CutBounds(whole, usable, demands), RouteCases(whole, checked_offers(net, candidates, {}), demands)
+    cuts, routes = (
+        CutBounds(whole, usable, demands),
+        RouteCases(whole, checked_offers(net, candidates, {}), demands),
+    )
     routes.list_cases(np.array([each.protection != "reroute" for each in services]), Budget())
     for choice in map(np.array, itertools.product((False, True), repeat=3)):
         built = net.changed(add=list(itertools.compress(links, choice)))

@@ -22,7 +22,7 @@ from reliacore._graph.routes import Router
 from reliacore.design.upgrades.offers import Mask, Offers, without_links
 from reliacore.network.model import Network
 from reliacore.network.parts import part_chances
-from reliacore.network.question import Question, lower
+from reliacore.network.question import lower
 from reliacore.services.demands import Demand, Route, routing_lengths
 from reliacore.services.routing import RouteChooser, RouteParts
 
@@ -98,7 +98,9 @@ class RouteCases:
         """By row, a value that some choice is sure to reach, or NaN."""
         return np.fmin.reduceat(self._value / _MARGIN, self._starts)
 
-    def gains(self, built: Mask, free: Mask, money: float = math.inf, allowed: Floats | None = None) -> tuple[Floats, Floats]:
+    def gains(
+        self, built: Mask, free: Mask, money: float = math.inf, allowed: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Return a bound on each row with `built` alone, and the most that each free candidate takes off it.
 
         A case's gain is shared among the candidates that it needs. With `allowed`, it is 1 if it keeps that.
@@ -180,7 +182,9 @@ class _Lister:
             return math.nan
         kept = [set(self.parts.vital(route)) for route in routes if self.chooser.is_within(route, demand)]
         shared = set.intersection(*kept) if kept else set()
-        both, *own = (math.fsum(map(self.hazards.__getitem__, it)) for it in (shared, *(it - shared for it in kept)))
+        both, *own = (
+            math.fsum(map(self.hazards.__getitem__, it)) for it in (shared, *(it - shared for it in kept))
+        )
         return -math.expm1(-both) + math.exp(-both) * math.prod(-math.expm1(-hazard) for hazard in own)
 
 

@@ -153,9 +153,7 @@ class Search:
         holds = influence.monotone | ~influence.relevant[:, branch.free].any(axis=1)
         self.rests_on_estimates |= not trial.guaranteed[self.goal.rows].all()
         bounds = self.goal.known.lowest(branch.built, whole, self.goal.money_left(branch.built))
-        return branch._replace(
-            low=np.max([branch.low, bounds, trial.low * holds], axis=0)
-        )
+        return branch._replace(low=np.max([branch.low, bounds, trial.low * holds], axis=0))
 
     def _low(self, choice: Mask, low: Floats) -> Floats:
         return self._bounded(Branch(choice, self.nothing, low)).low

@@ -75,7 +75,7 @@ class Trials:
 
     def levels(self, choice: Mask, budget: Budget) -> ServiceLevels:
         """Work out every row, as the result shows them."""
-        limit = {"time_limit": budget.time_limit and max(budget.remaining, 1e-9)}
+        limit = {"time_limit": budget.time_share()}
         levels = self._solve((choice, self.services, limit), self.threads, budget)
         self._remember(choice, range(len(levels)), levels)
         return levels
@@ -134,7 +134,7 @@ class Trials:
                 self.network(choice),
                 services,
                 **options,
-                memory_limit=budget.memory_limit,
+                memory_limit=budget.memory_share(),
                 threads=threads,
                 progress=watch,
             )
