@@ -45,16 +45,15 @@ def cure_text(plan: Upgrade, downtime_of: str) -> str:
     )
     links = labels(plan.links) if len(plan.links) <= 5 else counted(len(plan.links), "link")
     unmet = labels(plan.after.names[~plan.after.meets_sla])
-    outcome = (
-        f"That leaves {left:,} short of {'its' if left == 1 else 'their'} SLA ({unmet})"
-        if left
-        else "Every service then meets its SLA"
-    )
+    outcome = "Every service then meets its SLA."
+    if left:
+        outcome = f"Still short of {'its' if left == 1 else 'their'} SLA: {unmet}"
+        outcome += (
+            ", which no choice of candidates can cure." if left == len(plan.out_of_reach) else f". {hopeless}"
+        )
     cure = f"The cheapest {'partial ' if left else ''}cure{'' if plan.optimal else ' that was found'}"
-    return (
-        f"{cure} costs {money(plan.cost)}: build {links}. {outcome}, "
-        f"and the downtime{downtime_of} goes from {before} to {after} minutes a year. {hopeless}"
-    ).strip()
+    change = f"The downtime{downtime_of} goes from {before} to {after} minutes a year."
+    return f"{cure} costs {money(plan.cost)}: build {links}. {outcome.strip()} {change}"
 
 
 def _best_alone(plan: Upgrade, downtime_of: str) -> str:

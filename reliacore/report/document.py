@@ -15,7 +15,6 @@ from reliacore.network.question import Nodes, lower
 from reliacore.report.page import ReportInputs, page, summary_paragraphs
 from reliacore.report.request import Request, examine
 from reliacore.report.work import DEFAULT_SECONDS, Work
-from reliacore.services.questions import listed_services
 from reliacore.services.service import Service
 
 
@@ -144,7 +143,6 @@ def html_report(
         None if nodes is None else [net.nodes[node] for node in node_numbers(net._index, nodes, role)]
         for nodes, role in ((terminals, "terminal"), (sources, "source"))
     )
-    services = None if services is None else listed_services(net, services)
     findings = examine(
         Request(net, terminals, sources, services, candidates, congestion, switching_time), work
     )

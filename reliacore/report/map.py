@@ -45,6 +45,7 @@ def map_figure(network: Network, causes: Sequence[Cause], backdrop: Backdrop, vi
     ranks = marks.rank_labels(network, leading, canvas.points, canvas.curves, _RANK_SIZE)
     shapes = [
         _groups(canvas, causes),
+        _overloads(canvas, backdrop.overload),
         _links(canvas, causes, backdrop.overload),
         _devices(canvas),
         _new_links(canvas, backdrop.new_links),
@@ -111,6 +112,11 @@ def _groups(canvas: Canvas, causes: Sequence[Cause]) -> Html:
             )
         )
     return tag("g", *bands, class_="groups")
+
+
+def _overloads(canvas: Canvas, chances: Floats | None) -> Html:
+    links = [] if chances is None else np.flatnonzero(chances > 0.1 * chances.max(initial=0)).tolist()
+    return stroke(canvas.lines(links), 9, None, class_="overloaded") if links else Html()
 
 
 def _links(canvas: Canvas, causes: Sequence[Cause], overload: Floats | None) -> Html:
@@ -216,7 +222,7 @@ def _label_sets(
 def _view_layer(canvas: Canvas, view: View, number: int) -> Html:
     network = canvas.network
     shapes = [
-        stroke(canvas.lines(route), 4, None, class_="spare" if place else "route")
+        stroke(canvas.lines(route), 13, None, class_="spare" if place else "route")
         for place, route in enumerate(view.routes)
     ]
     shapes += [_new_links(canvas, view.new_links)] if view.new_links else []
@@ -263,6 +269,7 @@ def _key(network: Network, causes: Sequence[Cause], backdrop: Backdrop, ranked: 
         "source": backdrop.sources and "Source",
         "device": kinds and len(network.devices) <= _MOST_DEVICES and listed(kinds, "and").capitalize(),
         "tie": network.normally_open and "Normally open",
+        "overloaded": backdrop.overload is not None and backdrop.overload.any() and "Most often overloaded",
         "new": backdrop.new_links and "To build",
     }
     items += [tag("li", tag("i", class_=symbol), text) for symbol, text in symbols.items() if text]

@@ -52,6 +52,19 @@ if (map) {
     map.style.setProperty("--zoom", zoom);
     map.classList.toggle("zoomed", zoom > 1);
     view.scrollTo(x * canvas.offsetWidth - view.clientWidth / 2, y * canvas.offsetHeight - view.clientHeight / 2);
+    yieldToChosen();
+  }
+
+  // The map's own names give way to those of the chosen row.
+  function yieldToChosen() {
+    all(".covered", map).forEach(label => label.classList.remove("covered"));
+    const own = all(".layer.chosen > :is(text, .rank)", map), named = own.map(label => label.dataset.node);
+    const boxes = own.map(label => label.getBoundingClientRect());
+    const touches = a => boxes.some(b => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+    const others = chosen ? all(".names > [data-node]", map) : [];
+    others
+      .filter(label => named.includes(label.dataset.node) || touches(label.getBoundingClientRect()))
+      .forEach(label => label.classList.add("covered"));
   }
 
   // The middle of a map can be open sea, so zooming heads for the nearest node.
@@ -64,14 +77,12 @@ if (map) {
   }
 
   function choose(row) {
-    all(".chosen, .repeated").forEach(element => element.classList.remove("chosen", "repeated"));
+    all(".chosen").forEach(element => element.classList.remove("chosen"));
     chosen = row === chosen ? null : row;
     map.classList.toggle("choosing", chosen !== null);
     if (!chosen) return show(1, [0.5, 0.5]);
     const [layer, note] = ["view", "note"].map(kind => document.getElementById(kind + row.dataset.view));
     for (const element of [row, layer, note]) element.classList.add("chosen");
-    const named = new Set(all("[data-node]", layer).map(label => label.dataset.node));
-    for (const label of all(".names > *", map)) label.classList.toggle("repeated", named.has(label.dataset.node));
     show(layer.dataset.width * zoom / canvas.offsetWidth, pair(layer.dataset.focus));
     map.scrollIntoView({ block: "start" });
   }

@@ -1,6 +1,6 @@
 """What a report is asked about, and which kind of report that gets."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from reliacore._core.errors import InputError
@@ -11,6 +11,7 @@ from reliacore.report.services import ServiceFindings
 from reliacore.report.supply import MeshedSupply, SupplyFindings
 from reliacore.report.switching import SwitchedSupply
 from reliacore.report.work import Work
+from reliacore.services.questions import listed_services
 from reliacore.services.service import Service
 
 
@@ -18,7 +19,7 @@ class Request(NamedTuple):
     network: Network
     terminals: list[Hashable] | None
     sources: list[Hashable] | None
-    services: list[Service] | None = None
+    services: Iterable[Service | Sequence[Hashable]] | None = None
     candidates: Any = None
     congestion: bool = False
     switching_time: float | None = None
@@ -51,9 +52,9 @@ def examine(request: Request, work: Work) -> Findings:
     if services is not None:
         if terminals is not None or sources is not None:
             raise InputError("give either services, or terminals and sources: a service names its own ends")
-        if not services:
+        if not (listed := listed_services(network, services)):
             raise InputError("the list of services is empty")
-        return ServiceFindings(network, services, candidates, request.congestion, work)
+        return ServiceFindings(network, listed, candidates, request.congestion, work)
     if request.congestion:
         raise InputError("congestion needs services, whose weights are the traffic")
     if candidates is not None and not request.is_pair:

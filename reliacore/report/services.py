@@ -83,8 +83,8 @@ class ServiceFindings(RowFindings):
         low, high = (end[worst] * MINUTES_PER_YEAR for end in levels.interval)
         downtime = f"down for {range_text(low, high) or amount(low)} minutes a year"
         if missed:
-            verb = "misses its" if missed == 1 else "miss their"
-            text = f"{missed:,} of {services} {verb} SLA: {self._named(levels.misses_sla)}."
+            verb, whose = ("misses", "its") if missed == 1 else ("miss", "their")
+            text = f"{missed:,} of {services} {verb} {'it' if promised < count else f'{whose} SLA'}: {self._named(levels.misses_sla)}."
             allowed = amount(allowed_unavailability(float(levels.sla[worst])) * MINUTES_PER_YEAR)
             subject = "It" if missed == 1 else f"The furthest off, {self.names[worst]},"
             text += f" {subject} is {downtime}, where its SLA allows {allowed}."
@@ -105,6 +105,18 @@ class ServiceFindings(RowFindings):
         return text + (f" Too close to call: {self._named(unclear)}." if unclear.any() else "")
 
     def advice(self) -> list[str]:
+        return [*self._on_overloads(), *self._on_the_cure()]
+
+    def _on_overloads(self) -> list[str]:
+        if self.loads is None or not self.loads.overload_probability.any():
+            return []
+        link = int(self.loads.overload_probability.argmax())
+        minutes = amount(self.loads.overload_probability[link] * MINUTES_PER_YEAR)
+        return [
+            f"The link most often overloaded is {part_label(self.network, link)}: {minutes} minutes a year."
+        ]
+
+    def _on_the_cure(self) -> list[str]:
         if self.plan is not None:
             return [cure.cure_text(self.plan, self.downtime_of)]
         if "cure" in self.missing:
@@ -150,7 +162,7 @@ class ServiceFindings(RowFindings):
             Column("Minutes allowed"),
             Column("Verdict"),
             Column("Weight", "minor"),
-            Column("Once cured", "minor"),
+            Column("With the cure", "minor"),
             Column("Chance of a breach", "minor"),
             Column("Protection", "text"),
             Column("Main cause", "text"),
@@ -172,7 +184,8 @@ class ServiceFindings(RowFindings):
         down, sla = float(levels.unavailability[row]), float(levels.sla[row])
         minutes = number(down * MINUTES_PER_YEAR, *(end[row] * MINUTES_PER_YEAR for end in levels.interval))
         allowed = number(allowed_unavailability(sla) * MINUTES_PER_YEAR)
-        after = math.nan if self.plan is None or not self.plan.links else self.plan.after.unavailability[row]
+        after = down if self.plan is None else self.plan.after.unavailability[row]
+        after = after if abs(after - down) > NEGLIGIBLE * down else math.nan  # shown only where it changes
         protection = _protection(levels, row)
         causes = self.own_causes.get(row, [])
         cells = [
@@ -191,10 +204,10 @@ class ServiceFindings(RowFindings):
         lines = [
             f"Down for {minutes.text} minutes a year{allowed.text and f', where {allowed.text} are allowed'}."
         ]
-        lines += [] if math.isnan(after) else [f"Once cured: {amount(after * MINUTES_PER_YEAR)} minutes."]
+        lines += [] if math.isnan(after) else [f"With the cure: {amount(after * MINUTES_PER_YEAR)} minutes."]
         lines.append(f"Protection: {', '.join(filter(None, protection[:2]))}.")
         for place, route in enumerate(levels.routes[row] or ()):
-            role = "Spare route (dotted)" if place else "Working route (blue)"
+            role = "Spare route (green)" if place else "Working route (blue)"
             lines.append(f"{role}: {' – '.join(map(str, route))}.")
         title = f"{service.name}: {_ends_text(service)}" if service.name else self.names[row]
         return Row(cells, View(title, [*lines, *self.row_lines(row)], causes, ends=ends, routes=routes))

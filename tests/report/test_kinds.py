@@ -77,7 +77,10 @@ def test_a_bad_sheet_of_candidates_leaves_only_the_cure_out():
     ("slas", "words"),
     [
         ((0.999, 0.9), "The cheapest cure costs 3: build a – b. Every service then meets its SLA"),
-        ((0.999, 1), "cheapest partial cure costs 3: build a – b. That leaves 1 short of its SLA (C)"),
+        (
+            (0.999, 1),
+            "cheapest partial cure costs 3: build a – b. Still short of its SLA: C, which no choice",
+        ),
         ((0.9, 1), "No choice of candidates can meet the SLA of C."),
         ((0.9, 0.9), "Nothing needs to be built to meet the SLAs. Of the candidates, b – c would save most"),
         ((None, None), "None of the 2 services has an SLA."),
@@ -97,7 +100,7 @@ def test_each_service_says_its_protection_and_has_its_own_causes():
     ]
     page = sections(rc.Network(RING, q=[0.01, 0.02, 0.03, 0.04]), services=services)
     assert re.search(r"bare a – b 5,256 99% none a – b .* free .* reroute .* 2 own routes", page["services"])
-    assert "Working route (blue): a – b – c. Spare route (dotted): a – d – c." in page["map"]
+    assert "Working route (blue): a – b – c. Spare route (green): a – d – c." in page["map"]
     assert "Working route (blue): a – b. Its main cause: a – b (link 0), 100%." in page["map"]
 
 
@@ -107,6 +110,7 @@ def test_congestion_shows_the_chances_of_overload():
     services = [rc.Service("a", "b", weight=4), rc.Service("d", "c", weight=3)]
     page = sections(net, services=services, congestion=True)
     assert page["overloads"].endswith("nothing failed c – d (link 2) 1% 5,256 3 of 5")
+    assert "most often overloaded is c – d (link 2): 5,256 minutes" in page["summary"]
     assert "c – d (link 2): overloaded 1% of the time" in page["map"]
     assert "overloads" not in sections(net, services=services)
 
