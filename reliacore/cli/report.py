@@ -20,6 +20,7 @@ from reliacore._core.progress import stage
 from reliacore._core.result import Result
 from reliacore.analysis.causes import notable
 from reliacore.cli import ARGUMENTS, options
+from reliacore.cli.congestion import congestion_options
 from reliacore.cli.network_input import NetworkInput, input_files, network_options
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.cli.reliability import answer_json
@@ -62,11 +63,8 @@ _BESIDE_THE_RESULT = (
     metavar="FILE",
     help="A table of links that could be built, with costs.",
 )
-@click.option(
-    "--congestion",
-    is_flag=True,
-    help="Count overloaded links too. Needs capacities, and services with weights.",
-)
+@click.option("--sla", type=options.PROBABILITY, help="For the services that have none: 99.99%.")
+@congestion_options
 @click.option(
     "--switching-time",
     type=options.DURATION,

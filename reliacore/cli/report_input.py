@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from reliacore._core.errors import InputError
+from reliacore.cli.congestion import in_unit_of_capacities, require_capacities, take_congestion_options
 from reliacore.cli.network_input import NetworkInput, open_network
-from reliacore.cli.service_input import open_services
+from reliacore.cli.service_input import held_to, open_services
 from reliacore.io.assembly import roles
 from reliacore.io.new_links import load_candidates
 from reliacore.network.model import one_way_flags
@@ -26,7 +27,7 @@ def open_request(
     services_file: str | None,
     service_sheet: str | None,
     candidates_file: str | None,
-    congestion: bool,
+    sla: Any,
     switching_time: float | None,
     whole_network: bool,
     terminals: Sequence[str],
@@ -34,27 +35,34 @@ def open_request(
     **reading: Any,
 ) -> ReportInput:
     """Only a workbook's services and candidates are taken unasked, and not the demands of a graph file."""
+    congestion = take_congestion_options(reading)
     is_workbook = reading["file"][0].lower().endswith((".xlsx", ".xlsm"))
-    named = services_file or service_sheet or congestion or set(reading["columns"]) & set(roles.SERVICE)
+    named = (
+        services_file or service_sheet or congestion or sla or set(reading["columns"]) & set(roles.SERVICE)
+    )
     of_network = terminals or sources or whole_network
     if named and of_network:
-        raise InputError("services name their own ends: drop --terminals, --sources and --whole-network")
+        raise InputError("the options for services do not go with --terminals, --sources or --whole-network")
     found = None
     try:
         if named or (is_workbook and not of_network):
             found = open_services(
-                services_file, service_sheet, reading, ("capacities",) if congestion else ()
+                services_file, service_sheet, reading, ("capacities", "lengths") if congestion else ()
             )
     except InputError as error:
         if named:
             raise
         _open_network((), (), False, reading)  # a fault of the network itself needs no advice on services
         raise InputError(f"{error}. For a report without the services, give --whole-network") from None
+    if named and not found:
+        raise InputError(f"{reading['file'][0]} lists no services: give --services FILE")
     asked = found.asked if found else _open_network(terminals, sources, whole_network, reading)
+    services = held_to(sla, found.services) if found else None
+    if found and services and congestion:
+        require_capacities(asked.network)
+        services = in_unit_of_capacities(services, asked.reading, found.reading)
     unit = next((unit for form, unit in _LOAD_HOURS.items() if form in asked.reading["format"]), "")
-    request = Request(
-        *asked[:3], found.services if found else None, None, congestion, switching_time, whole_network, unit
-    )
+    request = Request(*asked[:3], services, None, congestion, switching_time, whole_network, unit)
     readings = {"How the network was read": asked.reading}
     readings |= {"How the services were read": found.reading} if found else {}
     missing = {}

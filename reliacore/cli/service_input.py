@@ -1,6 +1,7 @@
 """The options by which a command is given services, and their reading together with the network."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from reliacore.io.assembly import roles
 from reliacore.io.assembly.choices import Choices
 from reliacore.io.errors import NoServicesError
 from reliacore.io.services import load_services, node_labels
-from reliacore.services.service import Service
+from reliacore.services.service import Service, with_place
 
 service_options = options.together(
     click.option(
@@ -54,3 +55,11 @@ def open_services(
         sheets = {key: reading[key] for key in ("columns", "sheet", "node_sheet", "ignore", "encoding")}
         services = load(labels=node_labels(reading["file"], Choices(**sheets), reading["nodes"]))[0]
     return ServiceInput(asked, services, how)
+
+
+def held_to(sla: Any, services: Sequence[Service]) -> list[Service]:
+    """Give the value of --sla, if there is one, to the services that have no SLA."""
+    return [
+        each if sla is None or each.sla is not None else with_place(replace(each, sla=sla), each._place)
+        for each in services
+    ]

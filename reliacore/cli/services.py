@@ -1,7 +1,6 @@
 """``reliacore services``: which services miss their SLA, and why."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -18,12 +17,12 @@ from reliacore.cli.congestion import (
 from reliacore.cli.levels import find_levels, level_options, show_levels, take_level_options
 from reliacore.cli.network_input import network_options, open_network
 from reliacore.cli.output import print_fields, print_reading
-from reliacore.cli.service_input import open_services, service_options
+from reliacore.cli.service_input import held_to, open_services, service_options
 from reliacore.io.text.notes import counted, guesses
 from reliacore.network.model import Network
 from reliacore.report.reading import reading_fields
 from reliacore.services.questions import service_levels
-from reliacore.services.service import Service, with_place
+from reliacore.services.service import Service
 
 _MOST_UNASKED_PAIRS = 500_000
 
@@ -68,11 +67,9 @@ def command(services_file: str | None, service_sheet: str | None, all_pairs: boo
         require_capacities(network)
         services = in_unit_of_capacities(services, asked.reading, how) if services and how else services
     if given["sla"] is not None:
-        listed = services or [Service(*pair) for pair in combinations(network.nodes, 2)]
-        services = [
-            each if each.sla is not None else with_place(replace(each, sla=given["sla"]), each._place)
-            for each in listed
-        ]
+        services = held_to(
+            given["sla"], services or [Service(*pair) for pair in combinations(network.nodes, 2)]
+        )
     levels = find_levels(partial(service_levels, network, services, congestion=congestion), given)
     ends = levels.names.tolist() if services is None else [(each.source, each.target) for each in services]
     names = [None] * len(ends) if services is None else [each.name for each in services]

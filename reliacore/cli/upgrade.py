@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from reliacore._core.phrases import MINUTES_PER_YEAR, amount, percent_text
 from reliacore._core.progress import stage
 from reliacore.cli import options
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
-from reliacore.cli.service_input import ServiceInput
+from reliacore.cli.service_input import ServiceInput, held_to
 from reliacore.design.upgrades.planning import upgrade
 from reliacore.design.upgrades.result import Upgrade, label
 from reliacore.io.networks import write_network
@@ -20,7 +19,7 @@ from reliacore.io.new_links import Row
 from reliacore.io.tables.write import write_table
 from reliacore.io.text.notes import guesses
 from reliacore.report.reading import reading_fields
-from reliacore.services.service import allowed_unavailability, with_place
+from reliacore.services.service import allowed_unavailability
 
 _MOST_SHOWN = 20  # rows of a table, besides those that decide the plan
 _LEAST_CHANGE = 0.01  # of a service's downtime, for it to be shown
@@ -35,10 +34,7 @@ def plan_for_services(
 ) -> None:
     """`settings` has the SLA for services without one, and keywords of `upgrade`."""
     (asked, services, how), (candidates, their_reading), settings = found, offered, dict(settings)
-    if (sla := settings.pop("sla", None)) is not None:
-        services = [
-            it if it.sla is not None else with_place(replace(it, sla=sla), it._place) for it in services
-        ]
+    services = held_to(settings.pop("sla", None), services)
     if "budget" not in settings and all(each.sla is None for each in services):
         raise InputError("no service has an SLA, so say what to design for: --sla 99.99% or --budget")
     with stage("Choosing what to build"):

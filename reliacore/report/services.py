@@ -84,7 +84,8 @@ class ServiceFindings(RowFindings):
         downtime = f"down for {range_text(low, high) or amount(low)} minutes a year"
         if missed:
             verb, whose = ("misses", "its") if missed == 1 else ("miss", "their")
-            text = f"{missed:,} of {services} {verb} {'it' if promised < count else f'{whose} SLA'}: {self._named(levels.misses_sla)}."
+            what = "it" if promised < count else f"{whose} SLA"
+            text = f"{missed:,} of {services} {verb} {what}: {self._named(levels.misses_sla)}."
             allowed = amount(allowed_unavailability(float(levels.sla[worst])) * MINUTES_PER_YEAR)
             subject = "It" if missed == 1 else f"The furthest off, {self.names[worst]},"
             text += f" {subject} is {downtime}, where its SLA allows {allowed}."

@@ -108,7 +108,11 @@ def test_congestion_shows_the_chances_of_overload():
     """While a – b is down, its traffic joins that of c – d, which cannot take both."""
     net = rc.Network(RING, q=[0.01, 0, 0, 0], capacities=[9, 9, 5, 9])
     services = [rc.Service("a", "b", weight=4), rc.Service("d", "c", weight=3)]
-    page = sections(net, services=services, congestion=True)
+    rc.write_network(net, "ring.json")
+    Path("traffic.csv").write_text("from,to,weight\na,b,4\nd,c,3\n")
+    page = run_report("ring.json", "--services", "traffic.csv", "--congestion", "--sla", "99.9%")[1]
+    assert page["summary"].startswith("2 of 2 services miss their SLA")
+    assert page["overloads"] == sections(net, services=services, congestion=True)["overloads"]
     assert page["overloads"].endswith("nothing failed c – d (link 2) 1% 5,256 3 of 5")
     assert "most often overloaded is c – d (link 2): 5,256 minutes" in page["summary"]
     assert "c – d (link 2): overloaded 1% of the time" in page["map"]
