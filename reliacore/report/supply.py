@@ -147,7 +147,8 @@ class SupplyFindings(Findings):
             Column("Interrupted", "text"),
             Column("Main cause", "text"),
         ]
-        text = f"The nodes that are out longest: {len(rows):,} of the {self.served.sum():,} that take supply."
+        text = "The nodes that take supply, those without it longest first."
+        text += f" The table holds {len(rows):,} of {self.served.sum():,}." * bool(len(rows) < self.served.sum())
         return (
             [Section("nodes", "Who is cut off", [text, Table(columns, rows)], "main_causes")] if rows else []
         )
