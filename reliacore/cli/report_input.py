@@ -10,9 +10,8 @@ from reliacore.cli.service_input import held_to, open_services
 from reliacore.io.assembly import roles
 from reliacore.io.new_links import load_candidates
 from reliacore.network.model import one_way_flags
-from reliacore.report.request import Request
+from reliacore.report.request import SUPPLY_FIELDS, Request
 
-_OF_SUPPLY = ("sources", "customers", "loads", "devices", "normally_open")
 _LOAD_HOURS = {"EPANET": "m³", "MATPOWER": "MWh", "pandapower": "MWh"}  # by the format of a model
 
 
@@ -82,7 +81,7 @@ def open_request(
 def _open_network(
     terminals: Sequence[str], sources: Sequence[str], whole_network: bool, reading: dict[str, Any]
 ) -> NetworkInput:
-    uses = () if terminals or whole_network else _OF_SUPPLY
+    uses = () if terminals or whole_network else SUPPLY_FIELDS
     asked = open_network(terminals=terminals, sources=sources, uses=uses, **reading)
     if (
         asked.sources is None

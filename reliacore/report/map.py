@@ -139,9 +139,14 @@ def _links(canvas: Canvas, causes: Sequence[Cause], overload: Floats | None) -> 
     return tag("g", *paths, class_="links")
 
 
+def _drawn_devices(network: Network) -> Sequence[tuple[int, Hashable, str]]:
+    """Counting first also spares the warning about a column that could not be read."""
+    return network.devices if 0 < len(network._assets.devices.links) <= _MOST_DEVICES else ()
+
+
 def _devices(canvas: Canvas) -> Html:
     network, ticks = canvas.network, []
-    for link, node, kind in network.devices if len(network._assets.devices.links) <= _MOST_DEVICES else ():
+    for link, node, kind in _drawn_devices(network):
         spot = layout.along(canvas.curves[link], 0.25 if network.links[link][0] == node else 0.75)
         ticks.append(
             stroke(
@@ -261,14 +266,14 @@ def _key(network: Network, causes: Sequence[Cause], backdrop: Backdrop, ranked: 
         items.append(
             ramp(_OUT_COLOURS, "Hours a year without supply", amount(np.nan_to_num(backdrop.hours_out).max()))
         )
-    kinds = sorted({f"{kind}s" for _, _, kind in network.devices})
+    kinds = sorted({f"{kind}s" for _, _, kind in _drawn_devices(network)})
     symbols = {
         "rank": ranked and "Rank among the causes",
         "band": network.risk_groups and "Risk group, such as a duct",
         "terminal": backdrop.terminals and "Must stay connected",
         "source": backdrop.sources and "Source",
-        "device": kinds and len(network.devices) <= _MOST_DEVICES and listed(kinds, "and").capitalize(),
-        "tie": network.normally_open and "Normally open",
+        "device": kinds and listed(kinds, "and").capitalize(),
+        "tie": len(network._assets.normally_open) and "Normally open",
         "overloaded": backdrop.overload is not None and backdrop.overload.any() and "Most often overloaded",
         "new": backdrop.new_links and "To build",
     }

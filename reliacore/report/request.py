@@ -14,6 +14,8 @@ from reliacore.report.work import Work
 from reliacore.services.questions import listed_services
 from reliacore.services.service import Service
 
+SUPPLY_FIELDS = ("sources", "customers", "loads", "devices", "normally_open")
+
 
 class Request(NamedTuple):
     network: Network
@@ -60,6 +62,9 @@ def examine(request: Request, work: Work) -> Findings:
     if candidates is not None and not request.is_pair:
         raise InputError("candidates are weighed for services, or for two terminals: give one of those")
     if not request.is_supply:
+        unread = [it.text for it in network._assets.doubts if it.is_fault and it.field in SUPPLY_FIELDS]
+        if unread and sources is not None and terminals is None and not request.whole_network:
+            work.missing["supply"] = unread[0]
         return Connectivity(network, terminals, sources, work, candidates=candidates)
     network._assets.consult("loads", "devices", "normally_open")
     findings: SupplyFindings

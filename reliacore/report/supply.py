@@ -148,7 +148,9 @@ class SupplyFindings(Findings):
             Column("Main cause", "text"),
         ]
         text = "The nodes that take supply, those without it longest first."
-        text += f" The table holds {len(rows):,} of {self.served.sum():,}." * bool(len(rows) < self.served.sum())
+        text += f" The table holds {len(rows):,} of {self.served.sum():,}." * bool(
+            len(rows) < self.served.sum()
+        )
         return (
             [Section("nodes", "Who is cut off", [text, Table(columns, rows)], "main_causes")] if rows else []
         )

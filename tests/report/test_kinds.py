@@ -149,6 +149,14 @@ def test_customers_that_no_source_reaches_are_named():
         assert "No source reaches x even when" in sections(rc.Network(**island, devices=devices))["summary"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_devices_that_cannot_be_read_are_not_passed_over_in_silence():
+    Path("links.csv").write_text("from,to,mtbf,mttr,device at from\na,b,9000,4,gizmo\n")
+    assert "gizmo" not in run_report("links.csv")[1]["summary"]
+    summary = run_report("links.csv", "--sources", "a")[1]["summary"]
+    assert re.search("indices of supply are left out: .*'gizmo'", summary)
+
+
 def test_every_kind_of_report_has_the_same_keys_for_the_whole_network():
     rc.write_network(rc.Network(**FEEDER, one_way=[0]), "feeder.json")
     own, _ = run_report("feeder.json")
