@@ -83,8 +83,9 @@ class NetGraph:
 
 def test_the_mean_of_germany50(benchmark, target):
     ours = Ours()
+    started = time.process_time()
     levels = benchmark.pedantic(rc.service_levels, [ours.net, ours.services], {"congestion": True, "seed": 1})
-    error = levels._study.engine.mean_error
+    work, error = time.process_time() - started, levels._study.engine.mean_error
     # Plain sampling, with no list of states. Failures are made likelier, and weighted back.
     rng, q, links = np.random.default_rng(1), 0.025, len(ours.net.links)
     means = []
@@ -99,6 +100,7 @@ def test_the_mean_of_germany50(benchmark, target):
     allowance = 4 * np.std(means, ddof=1) / np.sqrt(len(means))
     assert levels.mean_unavailability == pytest.approx(np.mean(means), abs=allowance)
     target("germany50 with congestion, seconds", benchmark.stats["min"], at_most=10)
+    target("germany50 with congestion, seconds of all cores together", work)
     target("germany50 with congestion, error of the mean at 95%", error, at_most=0.01)
 
 

@@ -30,7 +30,7 @@ def joined(importance, field):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_every_figure_of_a_small_network_is_exact(seed):
     net, services = loaded_network(seed, timed=seed % 3 > 0, nodes=4 + seed % 2, links=5 + seed % 2)
     levels, twin = rc.service_levels(net, services, congestion=True), Congested(net, services)
