@@ -18,8 +18,10 @@ from reliacore.services.service import Service
 _MOST_SECONDS = 30  # a proof would take all the time that it is given
 
 
-def find_cure(network: Network, candidates: Any, services: Sequence[Service], work: Work) -> Upgrade | None:
-    options = work.options(0.6)
+def find_cure(
+    network: Network, candidates: Any, services: Sequence[Service], work: Work, congestion: bool = False
+) -> Upgrade | None:
+    options = {**work.options(0.6), "congestion": congestion}
     options["time_limit"] = min(options["time_limit"], max(_MOST_SECONDS, work.time_limit / 4))
     return work.attempt(
         "cure",

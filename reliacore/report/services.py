@@ -63,11 +63,9 @@ class ServiceFindings(RowFindings):
         self.downtime_of = " for the average service" if len(services) > 1 else ""
         self.names = [each.name or _ends_text(each) for each in services]
         self.weighted = bool(np.ptp(levels.weights))
-        self.plan = None
-        if candidates is not None and congestion:
-            work.missing["cure"] = "candidates are not weighed under congestion"
-        elif candidates is not None:
-            self.plan = cure.find_cure(network, candidates, services, work)
+        self.plan = (
+            None if candidates is None else cure.find_cure(network, candidates, services, work, congestion)
+        )
         self.explain_rows(work, MOST_ROWS, _ROW_SECONDS)
 
     def _named(self, flags: Any) -> str:

@@ -3,6 +3,7 @@
 import html
 import pickle
 import re
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -116,6 +117,9 @@ def test_congestion_shows_the_chances_of_overload():
     assert page["overloads"].endswith("nothing failed c – d (link 2) 1% 5,256 3 of 5")
     assert "most often overloaded is c – d (link 2): 5,256 minutes" in page["summary"]
     assert "c – d (link 2): overloaded 1% of the time" in page["map"]
+    promised = [replace(each, sla=0.999) for each in services]
+    spare = [("a", "b", 7, {"q": 0.01, "capacity": 9})]
+    assert "cure costs 7" in sections(net, services=promised, congestion=True, candidates=spare)["summary"]
     assert "overloads" not in sections(net, services=services)
 
 
