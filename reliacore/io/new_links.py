@@ -21,6 +21,7 @@ from reliacore.io.assembly.node_names import link_ends
 from reliacore.io.assembly.opening import open_file, open_topology
 from reliacore.io.assembly.risk_groups import group_columns, listed_names
 from reliacore.io.assembly.sheets import sheet_named
+from reliacore.io.assembly.switchgear import tie_rows
 from reliacore.io.assembly.topology import Topology, take_first
 from reliacore.io.candidates import COLUMNS, is_matrix, link_costs, usable_rows
 from reliacore.io.services import node_labels
@@ -230,6 +231,8 @@ class NewLinkReader:
             columns["name"] = table.texts("name")
         if self.choices.directed is not False and (one_way := one_way_rows(table) == 1).any():
             columns["one_way"] = one_way.tolist()
+        if (ties := tie_rows(table)).any():
+            columns["normally_open"] = ties.tolist()
         if self.network._assets.lengths is not None:
             columns["length"] = self._lengths(table, pairs).tolist()
         if self.network._assets.capacities is not None:

@@ -22,6 +22,7 @@ HEADINGS = {
     "risk-group": "risk group",
     "duct": "duct",
     "one-way": "one way",
+    "tie": "normally open",
 }
 
 _BETWEEN_ENDS = re.compile(r"\s*(?:->|--|[-–—→:/])\s*")

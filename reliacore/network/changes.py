@@ -86,13 +86,13 @@ def with_links(net: Network, added: Sequence[NewLink], removed: Collection[int] 
     numbers = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
     numbered = list(enumerate(added, int(kept.sum())))
     new_ends = np.array([net._index[end] for end in chain(*pairs)], dtype=np.int32).reshape(-1, 2).T
-    assets = net._assets
+    assets, ties = net._assets, [at for at, link in numbered if link.normally_open]
     devices = Devices(*(column[kept[assets.devices.links]] for column in assets.devices))
     assets = assets._replace(
         lengths=_joined(assets.lengths, kept, [link.length for link in added]),
         capacities=_joined(assets.capacities, kept, [link.capacity for link in added]),
         devices=devices._replace(links=numbers[devices.links]),
-        normally_open=_renumbered(assets.normally_open, numbers),
+        normally_open=np.append(_renumbered(assets.normally_open, numbers), np.array(ties, dtype=np.int32)),
     )
     return with_numbered_links(
         with_assets(net, assets),

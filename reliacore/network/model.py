@@ -314,9 +314,9 @@ class Network:
         ----------
         add : iterable of tuples, optional
             ``(u, v, p)``, or ``(u, v, details)`` with a dict of ``p``, ``q``, ``mtbf`` or
-            ``failures_per_year``, and perhaps ``mttr``, ``length``, ``capacity``, ``name``, ``one_way`` and
-            ``risk_groups`` (names, numbers or new groups). Without ``mttr``, a link takes the one that all
-            others share, if they do. An unknown end becomes a node that never fails.
+            ``failures_per_year``, and perhaps ``mttr``, ``length``, ``capacity``, ``name``, ``one_way``,
+            ``normally_open`` and ``risk_groups`` (names, numbers or new groups). Without ``mttr``, a link
+            takes the one that all others share, if they do. An unknown end becomes a node that never fails.
         remove : iterable, optional
             Links of this network, each by its index, its name or the pair of its ends. Their nodes stay.
         q : mapping, optional

@@ -13,7 +13,8 @@ from reliacore.network.probabilities import mtbf_of_rates, resolve
 from reliacore.network.risk_group import RiskGroup
 
 _FAILURE_KEYS = ("p", "q", "mtbf", "failures_per_year")
-_KEYS = (*_FAILURE_KEYS, "mttr", "length", "capacity", "name", "risk_groups", "one_way")
+_FLAGS = ("one_way", "normally_open")
+_KEYS = (*_FAILURE_KEYS, "mttr", "length", "capacity", "name", "risk_groups", *_FLAGS)
 
 Chance = tuple[float, float, float, float]  # p, q, mtbf and mttr
 
@@ -29,6 +30,7 @@ class NewLink(NamedTuple):
     name: str | None = None
     groups: tuple[int | RiskGroup, ...] = ()  # the network's own by their numbers, and new ones
     one_way: bool = False
+    normally_open: bool = False
 
 
 def usual_repair_time(net: Network) -> float:
@@ -72,8 +74,9 @@ def _checked_details(net: Network, details: Mapping[Any, Any], usual_mttr: float
         hint = suggestion(unknown[0], _KEYS) or f". Choose from {', '.join(_KEYS)}"
         raise InputError(f"{place}: {unknown[0]!r} is not a detail of a link{hint}")
     details = {key: value for key, value in details.items() if value is not None}
-    if (one_way := details.get("one_way", False)) not in (True, False):
-        raise InputError(f"{place}: one_way must be True or False, not {one_way!r}")
+    for key in _FLAGS:
+        if details.get(key, False) not in (True, False):
+            raise InputError(f"{place}: {key} must be True or False, not {details[key]!r}")
     groups = details.get("risk_groups", ())
     groups = groups if isinstance(groups, Iterable) and not isinstance(groups, str) else [groups]
     return (
@@ -82,7 +85,8 @@ def _checked_details(net: Network, details: Mapping[Any, Any], usual_mttr: float
         _amount(details, "capacity", math.inf, place),
         str(details["name"]) if "name" in details else None,
         tuple(dict.fromkeys(_group(net.risk_groups, group, place) for group in groups)),
-        bool(one_way) and not net.directed,
+        bool(details.get("one_way")) and not net.directed,
+        bool(details.get("normally_open")),
     )
 
 

@@ -113,6 +113,13 @@ def test_what_if(change, reliability):
     assert found["input"]["without"]
 
 
+def test_what_if_with_a_tie():
+    Path("feeder.csv").write_text("from,to,mtbf,mttr,device at from\ns,a,8760,5,breaker\na,b,8760,5,disconnector\n")
+    feeder = ("supply", "feeder.csv", "--sources", "s", "--json")
+    # After a fault on the first link, b is back in 1 h and not in 5. The tie itself never fails.
+    assert run(*feeder)["saidi"] - run(*feeder, "--add", "s,b,q=0,tie=yes")["saidi"] == pytest.approx(4 / 2)
+
+
 def test_what_if_between_numbered_nodes():
     found = run("reliability", "numbers.csv", "--p", "0.5", "--add", "1", "3", "1,2,1", "--json")
     assert (found["reliability"], found["input"]["links"]) == (0.75, 4)

@@ -31,7 +31,7 @@ def built(rows, nodes):
         link_names=[row["name"] for row in rows],
         one_way=[row["one_way"] for row in rows],
         risk_groups=[rc.RiskGroup(mtbf=900, mttr=3, links=where("risk_groups"), nodes=[1], name="duct")],
-        normally_open=[bool(row.get("tie")) for row in rows],
+        normally_open=[row["normally_open"] for row in rows],
         devices=[(at, rows[at]["ends"][1], "fuse") for at in where("fuse")],
         node_mtbf={2: 500},
         node_mttr={2: 2},
@@ -52,7 +52,8 @@ def test_all_else_is_carried_over(seed, tmp_path):
             "name": f"L{at}",
             "one_way": draw.random() < 0.3,
             "risk_groups": ["duct"] * draw.randrange(2),
-            **({"tie": draw.random() < 0.3, "fuse": draw.random() < 0.5} if at < 8 else {}),
+            "normally_open": draw.random() < 0.3,
+            **({"fuse": draw.random() < 0.5} if at < 8 else {}),
         }
         for at in range(8 + draw.randrange(4))
     ]

@@ -9,7 +9,7 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ _MARGIN = 1 - 1e-11  # for rounding
 _NUDGE = 1e-8  # of the mean length. A route that stays the best with each link this much longer has no tie
 _MOST_CASES = 60_000  # of all rows together
 _MOST_CASES_OF_A_ROW = 2000
+_SAMPLE = 20  # if most of a row's first cases are ties, listing the rest is of no use
 _PAIR_WORK = 300_000  # arcs
 
 _Case = tuple[tuple[int, ...], tuple[int, ...], float]  # the candidates it needs, those it bars, its value
@@ -57,7 +58,10 @@ class RouteCases:
         try:
             for row in np.flatnonzero(rows).tolist():
                 most = min(left, _MOST_CASES_OF_A_ROW)
-                found[row] = list(self._lister.cases(self._demands[row], most, budget))
+                cases = self._lister.cases(self._demands[row], most, budget)
+                first = list(islice(cases, _SAMPLE))
+                if sum(math.isnan(value) for *_, value in first) <= _SAMPLE / 2:
+                    found[row] = [*first, *cases]
                 left -= len(found[row])
                 self.is_cut_short[row] = len(found[row]) > most
         finally:
