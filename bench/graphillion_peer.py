@@ -1,4 +1,4 @@
-"""Graphillion's all-terminal reliability. This module imports nothing else, so its memory is its own."""
+"""Graphillion's reliabilities. This module imports nothing else, so its memory is its own."""
 
 import time
 
@@ -19,3 +19,14 @@ def unreliability(links, q, order):
 
 def total_seconds(networks, q, order):
     return sum(unreliability(links, q, order)[1] for links in networks)
+
+
+def within_length(links, q, source, target, limit):
+    """Return the chance that no path is short enough, and the seconds taken. A link ends with its length."""
+    from graphillion import GraphSet, Universe
+
+    started = time.perf_counter()
+    Universe.set_universe([(tail, head) for tail, head, _ in links], traversal="greedy")
+    paths = GraphSet.paths(source, target).cost_le({(tail, head): km for tail, head, km in links}, limit)
+    works = GraphSet({}).supergraphs(paths).probability({(tail, head): 1 - q for tail, head, _ in links})
+    return 1 - works, time.perf_counter() - started

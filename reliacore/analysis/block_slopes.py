@@ -69,6 +69,7 @@ class Block:
     rates: Floats | None  # by part, if only the flow matters
     number: int  # gives it random streams of its own
     background: float  # a block of a smaller hazard cannot hold any of the question's leaders
+    brief: bool = False  # the work ends as soon as it is precise enough
 
     def flow(self, slopes: Floats) -> Floats:
         return np.zeros(3) if self.rates is None else (slopes * self.rates).sum(axis=1)
@@ -205,7 +206,8 @@ class _Study:
                 continue
             if self.found.hazard[2] < self.block.background:
                 self.work = min(self.work, _BACKGROUND_WORK)
-            goal = _FREE_GOAL if bounds.work < _FREE_WORK * self.work else _BOUNDS_GOAL
+            is_free = bounds.work < _FREE_WORK * self.work and not self.block.brief
+            goal = _FREE_GOAL if is_free else _BOUNDS_GOAL
             if self.block.error(self.found, minor=0.0) <= goal or 2 * bounds.work > _BOUNDS_SHARE * self.work:
                 return
             now = self.block.error(self.found), self.unlisted

@@ -48,11 +48,12 @@ def sensitivity(
     threads: int,
     budget: Budget,
     rates: Floats | None = None,
+    brief: bool = False,
 ) -> Sensitivity:
     """Answer for a question of any size, by one of `METHODS`. `varying_nodes` must hold all that can fail.
 
     With `rates` by part, the work aims at `frequency`, the sum of the Birnbaum values times those rates.
-    `if_perfect` may then have lost its digits.
+    `if_perfect` may then have lost its digits. A `brief` estimate is one of many, and seeks no spare digits.
     """
     if method != "estimate":
         seconds = budget.time_limit and (_EXACT_SHARE if method == "auto" else 1) * budget.time_limit
@@ -64,7 +65,7 @@ def sensitivity(
                 raise
     from reliacore.analysis.sensitivity_by_blocks import sensitivity_by_blocks  # loads the samplers
 
-    return sensitivity_by_blocks(question, varying_nodes, seed_or_random(seed), threads, budget, rates)
+    return sensitivity_by_blocks(question, varying_nodes, seed_or_random(seed), threads, budget, rates, brief)
 
 
 def with_perfect_part(question: Question, part: int) -> Question:

@@ -5,6 +5,7 @@ slope of that sum. Every step is monotone, so the ends of the blocks' intervals 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +54,7 @@ def sensitivity_by_blocks(
     threads: int,
     budget: Budget,
     rates: Floats | None = None,
+    brief: bool = False,
 ) -> Sensitivity:
     p, q = part_chances(question)
     budget.check()
@@ -61,7 +63,7 @@ def sensitivity_by_blocks(
     may_work, may_fail = possible_outcomes(question, budget)
     if not may_work:
         return _of_a_broken_system(p, rates, seed)
-    found = _all_slopes(_blocks(reduced, q, rates), runner)
+    found = _all_slopes([replace(each, brief=brief) for each in _blocks(reduced, q, rates)], runner)
 
     rounding = 1 + rounding_of(question) * np.array([-1.0, 0.0, 1.0])
     inside = sum((each.hazard for each in found), np.zeros(3))

@@ -32,7 +32,7 @@ _PATIENCE, _LEAST_SECONDS, _MOST_SECONDS = 30.0, 1.0, 10.0
 _TIME_SHARE = (
     0.25  # of what a row may have under a time limit, since it takes two steps on a machine that may be slow
 )
-_FIRST_SECONDS = 0.02  # under a time limit, every row has this before any has more
+_FIRST_SECONDS = 0.1  # every row has this before any has more
 _COUNTED_ERROR = 0.05  # the outages of a sampled row are given if its interval is this narrow, each way
 
 
@@ -79,7 +79,7 @@ class RowByRow:
             return found
 
         open_rows = np.arange(len(allowed))
-        for most_seconds in [math.inf] if budget.time_limit is None else [_FIRST_SECONDS, math.inf]:
+        for most_seconds in (_FIRST_SECONDS, math.inf) if self.is_compiled else (math.inf,):
             budget.run_until_limit(partial(read, open_rows, most_seconds))
             kept, dropped, slope, untimed, low, value, high = readings.T.copy()
             rows.read_sums(kept, dropped, slope, untimed, chances, rates, served)
@@ -141,7 +141,7 @@ class RowByRow:
         tasks = [_Task(row, self.demands[row], given[row]) for row in chosen.tolist()]
         threads, count = settings.threads if self.is_compiled else 1, max(len(tasks), 1)
         if budget.time_limit is None:
-            seconds = min(max(_PATIENCE / count, _LEAST_SECONDS), _MOST_SECONDS)
+            seconds = min(max(_PATIENCE / count, _LEAST_SECONDS), _MOST_SECONDS, most_seconds)
         else:
             seconds = min(_TIME_SHARE * budget.remaining * min(threads / count, 1), most_seconds)
         where = executor if self.is_compiled else None

@@ -11,7 +11,7 @@ from reliacore.network.question import Question
 from reliacore.services.demands import Demand
 from reliacore.services.row_search import Cases, Effort
 
-_SECONDS_PER_WORK = 2e-8
+_SECONDS_PER_WORK = 3e-8
 
 
 class PathCases:

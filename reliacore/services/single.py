@@ -88,7 +88,7 @@ class Alone(NamedTuple):
         # "estimate" records the blocks that are cheap, and tries no other.
         method = "auto" if len(question.tails) + len(question.groups.q) <= _FEW_PARTS else "estimate"
         with self.budget_of(budget) as own:
-            return sensitivity(question, varying, method, self.seed_of(row), threads, own, rates)
+            return sensitivity(question, varying, method, self.seed_of(row), threads, own, rates, brief=True)
 
 
 def alone(count: int, seed: int, threads: int) -> Alone:

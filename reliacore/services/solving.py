@@ -13,7 +13,7 @@ from reliacore.exact.solver import EXACT_TOLERANCE
 from reliacore.network.parts import PartChances, part_chances
 from reliacore.services.batches import Batch
 from reliacore.services.circuit import RowCircuit
-from reliacore.services.passes import Goal, make_passes
+from reliacore.services.passes import LEAST_WORTH, Goal, make_passes
 from reliacore.services.rows import ROUNDING, Rates, Rows
 from reliacore.services.settings import ROUGH_ERROR, Settings, spread
 from reliacore.services.single import solve_alone
@@ -34,7 +34,7 @@ def solve_rows(
     rows = Rows.unknown(allowed, rates is not None)
     tasks = [(batch, allowed[batch.rows]) for batch in batches]
     share = _PASS_SHARE * min(settings.threads / max(len(tasks), 1), 1)
-    work = partial(pass_over, rates, settings.rel_error, share)
+    work = partial(_pass_among, len(tasks), rates, settings.rel_error, share)
     with closing(spread(work, tasks, settings.threads, executor, budget)) as answers:
         for batch, found in zip(batches, answers, strict=True):
             rows.take_in(batch.rows, found)
@@ -44,6 +44,14 @@ def solve_rows(
     if chosen.any() and not batches[0].is_brief:
         budget.run_until_limit(lambda: solve_alone(batches, rows, chosen, rates, settings, executor, budget))
     return rows
+
+
+def _pass_among(
+    count: int, rates: Rates | None, rel_error: float, share: float, task: tuple[Batch, Floats], threads: int, budget: Budget
+) -> Rows:
+    """The passes of one call share what any pass is worth, or many with few rows would each take that long."""
+    seconds = len(task[1]) * task[0].seconds_alone(rates is not None) + LEAST_WORTH / count
+    return pass_over(rates, rel_error, share, task, threads, budget, seconds)
 
 
 def pass_over(

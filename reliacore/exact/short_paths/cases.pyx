@@ -30,6 +30,7 @@ cdef enum:
 
 # A case whose children are this far above the threshold has many descendants, so the best path is worth a search.
 cdef double WORTH_A_SEARCH = 1e4
+cdef double SMALL_RISK = 0.2  # up to here, the sum of the parts' chances of failing is close to the chance of any
 
 
 cdef struct Child:
@@ -168,7 +169,7 @@ cdef class ShortPaths:
             return 0
         cdef size_t first = self.children.size, index
         cdef int start = self.known_paths.starts[path], count = self.known_paths.starts[path + 1] - start, part, step
-        cdef double all_up = 1, later = 0
+        cdef double all_up = 1, later = 0, risk = 0, most_risk = 0
         cdef Failure below
         cdef Child child
         # From both ends inwards: paths part ways least near their ends, so the other children gain most from those.
@@ -176,8 +177,14 @@ cdef class ShortPaths:
             part = self.known_paths.parts.data[start + (count - 1 - step // 2 if step % 2 else step // 2)]
             if self.paths.state[part] == FREE:
                 self.children.push(&self.budget.ledger, Child(part, 0, 0))
+                risk += self.guide_q[part]
+                most_risk = max(most_risk, self.guide_q[part])
         self.paths.work += CASE_WORK + count
         poll_after(self.budget, &self.paths.unpolled, CASE_WORK + count)
+        if guide_mass * most_risk < self.threshold and risk < SMALL_RISK and self.spacing == INFINITY:
+            self.dropped += guide_mass * risk  # all children at once, as in most cases
+            self.children.size = first
+            return 0
         for index in range(first, self.children.size):
             part = self.children.data[index].part
             self.decide(part, DOWN)
