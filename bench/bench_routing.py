@@ -33,7 +33,7 @@ def pair_unavailability(net, routes, route_links):
     """The parts that both routes need, in series with the two remainders in parallel."""
     needs = []
     for nodes, links in zip(routes, route_links, strict=True):
-        own = {("link", link): net.q[link] for link in links} | {node: net.node_q[0] for node in nodes}
+        own = {("link", link): net.q[link] for link in links} | dict.fromkeys(nodes, net.node_q[0])
         needs.append(own | {k: duct.q for k, duct in enumerate(net.risk_groups) if {*duct.links} & {*links}})
 
     def series(parts):
@@ -51,7 +51,9 @@ def test_protected_demands(benchmark, target):
     assert np.array_equal(*levels.interval)
     expected = [pair_unavailability(net, *row) for row in zip(levels.routes, levels.route_links, strict=True)]
     assert levels.unavailability == pytest.approx(expected, rel=1e-12, abs=0)
-    target("germany50, 662 demands with 1+1, nodes and 20 ducts, seconds", benchmark.stats["min"], at_most=0.5)
+    target(
+        "germany50, 662 demands with 1+1, nodes and 20 ducts, seconds", benchmark.stats["min"], at_most=0.5
+    )
 
 
 @pytest.mark.parametrize("stretch", [1.5, 2])
@@ -93,8 +95,16 @@ def test_quorum_in_a_fat_tree(benchmark, target, q, hosts):
     if hosts:
         links += [(f"host {pod} {i} {j}", ("edge", pod, i)) for pod, i, j in np.ndindex(8, 4, 4)]
         client, *replicas = (f"host {pod} 0 0" for _, pod, _ in ends)
-    net = rc.Network(links, mtbf=4 / q - 4, mttr=4, node_mtbf=dict.fromkeys(switches, 4 / q - 4), node_mttr=dict.fromkeys(switches, 4))
-    levels = benchmark.pedantic(rc.service_levels, (net, [rc.Service(client, replicas, at_least=2)]), rounds=3)
+    net = rc.Network(
+        links,
+        mtbf=4 / q - 4,
+        mttr=4,
+        node_mtbf=dict.fromkeys(switches, 4 / q - 4),
+        node_mttr=dict.fromkeys(switches, 4),
+    )
+    levels = benchmark.pedantic(
+        rc.service_levels, (net, [rc.Service(client, replicas, at_least=2)]), rounds=3
+    )
     assert (levels.converged, levels.guaranteed[0]) == (True, True)
     by_paths = rc.service_levels(net, [rc.Service(client, replicas, at_least=2, max_hops=40)], rel_error=0.01)
     assert levels.unavailability == pytest.approx(by_paths.unavailability, rel=0.05)

@@ -66,6 +66,8 @@ QUICK = {
     "interruptions": lambda: rc.interruptions(PUMPED, 0).choose_switches(2).after.saidi,
     "cut off": lambda: rc.cutoff_probabilities(SMALL, [0]).tolist(),
     "service levels": lambda: rc.service_levels(SMALL, threads=2).causes(),
+    "routes": lambda: rc.service_levels(SMALL, [rc.Service(0, 4, protection="1+1")]).causes(),
+    "short paths": lambda: rc.service_levels(SMALL, [rc.Service(0, [3, 4], max_hops=3, at_least=2)]).causes(),
     "congestion": lambda: rc.service_levels(CROWDED, congestion=True, threads=2).causes(),
     "probable cuts": lambda: rc.most_probable_cuts(SMALL, count=3),
     "performance": lambda: multistate.expected_performance(MODES[:3], all_best, 0, 1).lower,
@@ -108,6 +110,8 @@ def hungry_calls():
         "outages": partial(rc.outages, repaired),
         "lifetime": partial(rc.mean_time_to_failure, repaired),
         "cut off": partial(rc.cutoff_probabilities, vast, [0]),
+        "routes": partial(rc.service_levels, vast, [rc.Service(0, 62_499, protection="1+1")]),
+        "short paths": partial(rc.service_levels, vast, [rc.Service(0, 62_499, max_hops=600)]),
         "congestion": partial(
             rc.service_levels, loaded, [(0, end) for end in range(1, 900)], congestion=True
         ),

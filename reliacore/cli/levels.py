@@ -15,12 +15,14 @@ from reliacore.cli import options
 from reliacore.cli.congestion import print_intact_overloads, print_overloads, separate_notes
 from reliacore.cli.network_input import input_files
 from reliacore.cli.output import print_fields, print_json, print_table
+from reliacore.cli.routing import print_routes, route_columns
 from reliacore.io.tables.write import write_table
 from reliacore.io.text.disk import check_outputs
 from reliacore.io.text.notes import counted
 from reliacore.network.model import Network
 from reliacore.network.parts import part_chances, part_label, part_times
 from reliacore.report import wording
+from reliacore.services.assumptions import Assumed
 from reliacore.services.levels import ServiceLevels
 
 _CAUSES_SHOWN = 10
@@ -95,7 +97,7 @@ def show_levels(
     network: Network,
     noun: str,
     labels: Mapping[str, Sequence[object]],
-    heading: list[tuple[str, object]],
+    heading: Sequence[tuple[str, object]],
     document: Mapping[str, Any],
     given: Mapping[str, Any],
 ) -> None:
@@ -116,6 +118,10 @@ def show_levels(
     if given["output"] is not None:
         columns = {**labels, **levels._columns(main)}
         del columns["name"]
+        if noun == "service":
+            columns |= route_columns(levels)
+        else:
+            columns = {name: cells for name, cells in columns.items() if name not in Assumed._fields}
         cells = [np.asarray(column, dtype=object)[order].tolist() for column in columns.values()]
         rows = ([None if cell != cell else cell for cell in row] for row in zip(*cells, strict=True))
         write_table(given["output"], list(columns), rows)
@@ -128,8 +134,11 @@ def show_levels(
     print_fields([*heading, *_summary(levels, noun, next(iter(labels.values())))])
     more = f": {len(shown):,} of {len(levels):,}" if len(shown) < len(levels) else ""
     table = {name: [column[row] for row in shown] for name, column in labels.items()}
+    if noun == "service":
+        table["protection"] = levels.routing[shown].tolist()
     table |= _row_columns(levels, shown, main)
     print_table(list(table), zip(*table.values(), strict=True), f"The worst first{more}")
+    print_routes(levels, shown.tolist(), next(iter(labels.values())))
     _print_causes(levels, causes)
     print_overloads(levels, network)
     notes += _explanations(levels, network, list(table))
@@ -154,6 +163,8 @@ def _summary(levels: ServiceLevels, noun: str, names: Sequence[object]) -> list[
             fields.append(("too close to call", some(unclear)))
     if (never := (levels.interval[0] == 1) & (levels.weights > 0)).any():
         causes = "too little capacity, " if levels._loads and levels._loads.overloaded else ""
+        if any(each.is_limited for each in levels._demands or ()):
+            causes += "too tight a limit, "
         fields.append(("never up", f"{some(never)}. Look for {causes}a missing link or a misspelt name"))
     mean = levels.mean_unavailability
     minutes = mean * wording.MINUTES_PER_YEAR

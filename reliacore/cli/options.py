@@ -17,6 +17,7 @@ from reliacore.io.text.numerals import (
     CURRENCY,
     HOURS,
     KILOMETRES,
+    MILLISECONDS,
     NumeralError,
     parse_money,
     parse_number,
@@ -100,6 +101,8 @@ PROBABILITY = Parsed("probability", parse_probability)  # 0.999 or 99.9%, as an 
 COUNT = Parsed("count", _whole({"": 1}))  # 1000000 or 1e6
 CHANCE = Parsed("value", parse_probability, or_column=True)  # the same as PROBABILITY, or a column
 DURATION = Parsed("hours", quantity({"": 1.0, **HOURS}))  # 730 or 1y
+LENGTH = Parsed("km", quantity({"": 1.0, **KILOMETRES}))  # 700 or 400mi
+LATENCY = Parsed("ms", quantity({"": 1.0, **MILLISECONDS}))  # 4 or 500us
 SHARE = Parsed("share", quantity({"": 1.0, "%": 0.01}))  # 0.01 or 1%
 TIME = Parsed("hours", quantity({"": 1.0, **HOURS}), or_column=True)  # 12, 30min, or a column
 

@@ -19,7 +19,7 @@ from reliacore.io.text.disk import check_outputs
 from reliacore.network.parts import part_times
 from reliacore.report import wording
 
-_FOR_OVERLAPPING = ("sla", "period", "rel_error", "scheduler")
+_FOR_OVERLAPPING = ("at_least", "sla", "period", "rel_error", "scheduler")
 
 
 @click.command("supply")
@@ -28,10 +28,13 @@ _FOR_OVERLAPPING = ("sla", "period", "rel_error", "scheduler")
     is_flag=True,
     help="Count faults that overlap, and take any surviving path, whatever the devices.",
 )
+@click.option(
+    "--at-least", type=options.COUNT, metavar="N", help="How many sources a node needs at once. Default: 1."
+)
 @interruption_options
 @level_options
 @network_options
-def command(overlapping: bool, **reading: Any) -> None:
+def command(overlapping: bool, at_least: int | None, **reading: Any) -> None:
     """Find how often, and for how long, customers lose supply.
 
     FILE is a network as for `reliacore reliability`, or an EPANET, MATPOWER or pandapower model. Sources,
@@ -66,7 +69,7 @@ def command(overlapping: bool, **reading: Any) -> None:
             f"{asked.reading['file']} names no source: say with --sources which nodes feed the others"
         )
     if overlapping or not (net.devices or for_switching):
-        _show_overlapping(asked, given)
+        _show_overlapping(asked, at_least or 1, given)
         return
     for name in _FOR_OVERLAPPING:
         if click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE:
@@ -84,10 +87,14 @@ def command(overlapping: bool, **reading: Any) -> None:
 command.params = [parameter for parameter in command.params if parameter.name != "terminals"]
 
 
-def _show_overlapping(asked: NetworkInput, given: Mapping[str, Any]) -> None:
+def _show_overlapping(asked: NetworkInput, at_least: int, given: Mapping[str, Any]) -> None:
     net, sources = asked.network, asked.sources or list(asked.network.sources)
-    levels = find_levels(partial(rc.supply, net, sources, sla=given["sla"]), given)
+    levels = find_levels(partial(rc.supply, net, sources, at_least=at_least, sla=given["sla"]), given)
     what = f"each node, supplied while any path leads to it from {wording.listed(sources, 'or')}"
+    if at_least > 1:
+        what = (
+            f"each node, supplied while paths lead to it from {at_least} of {wording.listed(sources, 'and')}"
+        )
     heading: list[tuple[str, object]] = [("worked out", what)]
     if net.devices or net.normally_open:
         heading.append(

@@ -41,7 +41,7 @@ _BISECTIONS = 8
 # In seconds. A time limit takes the place of the first two.
 _WANTED_PATIENCE = 10.0
 _NEEDED_PATIENCE = 100.0
-LEAST_WORTH = 0.5  # of a pass, since it gives a row more surely than the other ways do
+_LEAST_WORTH = 0.5  # of a pass, since it gives a row more surely than the other ways do
 
 
 class Goal(NamedTuple):
@@ -50,6 +50,7 @@ class Goal(NamedTuple):
     wanted: Floats
     needed: Floats  # beyond this, the row must be solved alone
     seconds_alone: float  # for each
+    batches: int = 1  # of the call, which share the least worth of a pass
 
 
 class _Aim(NamedTuple):
@@ -138,7 +139,8 @@ class _Passes:
             if moves > trusted:
                 moves = min(trusted, max(_PILOT_SHARE * moves, 2 * self.last_moves))
             threshold = self.threshold_within(moves, threshold)
-            most = min(_OVERRUN * max(self.moves(threshold), min(_UNPILOTED_MOVES, room)), self.moves_in_memory())
+            most = max(_OVERRUN * self.moves(threshold), min(_OVERRUN * _UNPILOTED_MOVES, room))
+            most = min(most, self.moves_in_memory())
             if circuit := self.record(threshold, most):
                 goal = use(circuit, self.budget)
                 del circuit  # before the next takes its memory
@@ -158,7 +160,7 @@ class _Passes:
             if best is None or seconds < least:
                 best, least = left_out, seconds
             left_out = 3 * left_out + 1
-        worth = count * goal.seconds_alone + LEAST_WORTH
+        worth = count * goal.seconds_alone + _LEAST_WORTH / goal.batches
         if best is None or (self.last_moves and worth < least and self.dropped > goal.needed[count - 1]):
             return None
         return _Aim(goal.wanted[best], goal.needed[best], worth)

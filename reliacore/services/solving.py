@@ -13,7 +13,7 @@ from reliacore.exact.solver import EXACT_TOLERANCE
 from reliacore.network.parts import PartChances, part_chances
 from reliacore.services.batches import Batch
 from reliacore.services.circuit import RowCircuit
-from reliacore.services.passes import LEAST_WORTH, Goal, make_passes
+from reliacore.services.passes import Goal, make_passes
 from reliacore.services.rows import ROUNDING, Rates, Rows
 from reliacore.services.settings import ROUGH_ERROR, Settings, spread
 from reliacore.services.single import solve_alone
@@ -34,7 +34,7 @@ def solve_rows(
     rows = Rows.unknown(allowed, rates is not None)
     tasks = [(batch, allowed[batch.rows]) for batch in batches]
     share = _PASS_SHARE * min(settings.threads / max(len(tasks), 1), 1)
-    work = partial(_pass_among, len(tasks), rates, settings.rel_error, share)
+    work = partial(pass_over, rates, settings.rel_error, share, batches=len(tasks))
     with closing(spread(work, tasks, settings.threads, executor, budget)) as answers:
         for batch, found in zip(batches, answers, strict=True):
             rows.take_in(batch.rows, found)
@@ -46,14 +46,6 @@ def solve_rows(
     return rows
 
 
-def _pass_among(
-    count: int, rates: Rates | None, rel_error: float, share: float, task: tuple[Batch, Floats], threads: int, budget: Budget
-) -> Rows:
-    """The passes of one call share what any pass is worth, or many with few rows would each take that long."""
-    seconds = len(task[1]) * task[0].seconds_alone(rates is not None) + LEAST_WORTH / count
-    return pass_over(rates, rel_error, share, task, threads, budget, seconds)
-
-
 def pass_over(
     rates: Rates | None,
     rel_error: float,
@@ -61,8 +53,9 @@ def pass_over(
     task: tuple[Batch, Floats],
     threads: int,
     budget: Budget,
+    batches: int = 1,
 ) -> Rows:
-    """Return what passes can tell of a batch within a `share` of the time."""
+    """Return what passes can tell of a batch, which is one of so many `batches`, in a `share` of the time."""
     batch, allowed = task
     rows, chances = Rows.unknown(allowed, rates is not None), part_chances(batch.question)
     isolation = batch.isolation()
@@ -74,7 +67,7 @@ def pass_over(
             np.sort(np.minimum(max(error - 3 * ROUNDING, EXACT_TOLERANCE) * guess, to_verdict)[open_rows])
             for error in (rel_error, max(rel_error, ROUGH_ERROR))
         )
-        return Goal(wanted, needed, batch.seconds_alone(rates is not None))
+        return Goal(wanted, needed, batch.seconds_alone(rates is not None), batches)
 
     def use(circuit: RowCircuit, own: Budget) -> Goal:
         size = _read_rows(circuit, chances, rates, rows, own)

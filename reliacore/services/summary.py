@@ -11,7 +11,7 @@ from reliacore._core.display import Rows, Summary
 if TYPE_CHECKING:
     from reliacore.services.levels import ServiceLevels
 
-_HEADER = ("name", "availability", "minutes a year", "SLA", "verdict", "outages")
+_HEADER = ("name", "availability", "minutes a year", "SLA", "verdict", "outages", "protection")
 
 
 def levels_summary(levels: "ServiceLevels") -> Summary:
@@ -21,7 +21,7 @@ def levels_summary(levels: "ServiceLevels") -> Summary:
         ("miss their SLA", f"{levels.misses_sla.sum():,} of {promised:,}" if promised else ""),
         (f"{weighted}mean downtime", phrases.downtime_text(levels.mean_unavailability)),
     ]
-    rows = (_row(levels, row) for row in levels.worst_first)
+    rows = ((*_row(levels, row), levels.routing[row]) for row in levels.worst_first)
     title = f"Service levels: {phrases.counted(len(levels), 'row')}, the worst first"
     return Summary(title, fields, [Rows(_HEADER, rows, len(levels))], [levels.note])
 

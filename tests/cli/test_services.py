@@ -86,3 +86,29 @@ def test_the_report_guards_the_same_inputs():
     result = CliRunner().invoke(main, arguments, catch_exceptions=False)
     assert (result.exit_code, Path("valves.csv").read_text()) == (2, "link,node\n")
     assert "would be overwritten" in result.output
+
+
+def test_options_fill_what_rows_leave_empty_and_saved_routes_read_back():
+    Path("ring.csv").write_text("from,to,q,km\na-1,b,0.1,100\nb,c,0.1,100\nc,a-1,0.1,500\nc,d,0.1,10\n")
+    Path("own.csv").write_text("name,from,to,protection\nS1,a-1,d,\nS2,a-1,c,reroute\nS3,b,c,\n")
+    text = run("ring.csv", "--services", "own.csv", "--protection", "1+1", "--max-latency", "2.6ms", "-o", "o.csv")
+    assert "2 with 1+1, on two fixed routes; 1 rerouted" in text
+    assert "1+1, within 520 km, 1 route too long" in text
+    assert "node c and c – d (link 3)" in text
+    rows = list(csv.DictReader(Path("o.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert rows[0]["routes"] == "a-1 > b > c > d | a-1 > c > d"
+    Path("again.csv").write_text(f"from,to,route\na-1,d,{rows[0]['routes']}\n")
+    found = json.loads(run("ring.csv", "--services", "again.csv", "--json"))
+    assert found["unavailability"] == [pytest.approx(float(rows[0]["unavailability"]), rel=1e-14)]
+    assert (found["protection"], found["routes"][0][1]) == (["routes"], ["a-1", "c", "d"])
+
+
+def test_patterns_name_the_ends_of_a_quorum():
+    Path("star.csv").write_text("from,to,q\n" + "".join(f"hub,tor{n},0.5\n" for n in range(3)))
+    found = json.loads(run("star.csv", "--from", "hub", "tor0", "--to", "tor*", "--at-least", "2", "--json"))
+    assert found["to"] == [["tor0", "tor1", "tor2"], ["tor1", "tor2"]]
+    assert found["unavailability"] == [0.5, 0.875]
+    assert "--to 'rot*' is not a node" in run("star.csv", "--from", "hub", "--to", "rot*", status=2)
+    assert "--from and --to together" in run("star.csv", "--at-least", "2", status=2)
+    fed = CliRunner().invoke(main, ["supply", "star.csv", "--sources", "tor?", "--at-least", "3", "--json"])
+    assert json.loads(fed.output)["unavailability"][0] == 0.875
