@@ -47,7 +47,7 @@ cdef class Router:
     cdef Dijkstra search
     cdef vector[flag_t] flags  # by part
     cdef vector[flag_t] marked  # by part; all 0 between calls
-    cdef Route best[2]
+    cdef vector[Route] best  # two
     cdef double best_cost
     cdef count_t work
     cdef count_t most_work
@@ -64,6 +64,7 @@ cdef class Router:
             self.lengths.push_back(lengths[link] / unit + HOP_LENGTH)
         self.penalty, self.target, self.budget = 2 * len(lengths) + 1, -1, budget
         self.marked.resize(self.arcs.part_count)
+        self.best.resize(2)
 
     def arc_arrays(self):
         """Return the tails, heads, links and lengths of the arcs, and their parts in CSR form."""

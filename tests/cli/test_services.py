@@ -69,7 +69,7 @@ def test_without_services_all_pairs_are_taken():
     [
         (f"{OWN} -o out.pdf", "--output must end in"),
         (f"{OWN} -o services.csv", "services.csv"),
-        (f"{OWN} --all-pairs", "not both"),
+        (f"{OWN} --all-pairs", "only one of"),
         ("links.csv --services sites.csv", "sites.csv"),
         ("links.csv --services missing.csv", "missing.csv"),
         ("links.csv --terminals 1", "No such option"),
@@ -91,7 +91,9 @@ def test_the_report_guards_the_same_inputs():
 def test_options_fill_what_rows_leave_empty_and_saved_routes_read_back():
     Path("ring.csv").write_text("from,to,q,km\na-1,b,0.1,100\nb,c,0.1,100\nc,a-1,0.1,500\nc,d,0.1,10\n")
     Path("own.csv").write_text("name,from,to,protection\nS1,a-1,d,\nS2,a-1,c,reroute\nS3,b,c,\n")
-    text = run("ring.csv", "--services", "own.csv", "--protection", "1+1", "--max-latency", "2.6ms", "-o", "o.csv")
+    text = run(
+        "ring.csv", "--services", "own.csv", "--protection", "1+1", "--max-latency", "2.6ms", "-o", "o.csv"
+    )
     assert "2 with 1+1, on two fixed routes; 1 rerouted" in text
     assert "1+1, within 520 km, 1 route too long" in text
     assert "node c and c – d (link 3)" in text
