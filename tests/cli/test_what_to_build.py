@@ -114,7 +114,9 @@ def test_what_if(change, reliability):
 
 
 def test_what_if_with_a_tie():
-    Path("feeder.csv").write_text("from,to,mtbf,mttr,device at from\ns,a,8760,5,breaker\na,b,8760,5,disconnector\n")
+    Path("feeder.csv").write_text(
+        "from,to,mtbf,mttr,device at from\ns,a,8760,5,breaker\na,b,8760,5,disconnector\n"
+    )
     feeder = ("supply", "feeder.csv", "--sources", "s", "--json")
     # After a fault on the first link, b is back in 1 h and not in 5. The tie itself never fails.
     assert run(*feeder)["saidi"] - run(*feeder, "--add", "s,b,q=0,tie=yes")["saidi"] == pytest.approx(4 / 2)
