@@ -37,7 +37,9 @@ class Causes(Tabular, list[Cause]):
 
     def _summary(self) -> Summary:
         title = "The share of the downtime that would go if a part never failed"
-        return Summary(title if self else "No single part would change the downtime", tables=[self._rows()])
+        return Summary(
+            title if self else "No single part was found to change the downtime", tables=[self._rows()]
+        )
 
     def _rows(self, unavailability: float = math.nan) -> Rows:
         """With the `unavailability` that is shared out, the table has minutes too."""

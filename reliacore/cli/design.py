@@ -9,7 +9,13 @@ from reliacore._core.errors import InputError
 from reliacore.cli import options
 from reliacore.cli.network_input import changed_network, input_files, network_options, typed_nodes
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
-from reliacore.cli.service_input import ServiceInput, open_services, service_options
+from reliacore.cli.service_input import (
+    ServiceInput,
+    open_services,
+    routing_options,
+    service_options,
+    take_routing_options,
+)
 from reliacore.cli.upgrade import plan_for_services
 from reliacore.design import Design, cost_curve, maximize_reliability, minimize_cost
 from reliacore.design.optimize import EVALUATORS, METHODS
@@ -50,6 +56,7 @@ class _Sources(NamedTuple):
     "--existing", metavar="NETWORK", help="The network to extend. Without probabilities, it takes --p too."
 )
 @service_options
+@routing_options
 @click.option("--sla", type=options.PROBABILITY, help="The availability for services that have no SLA.")
 @click.option("--congestion", is_flag=True, help="A service is also down on a link over its capacity.")
 @click.option("--min-reliability", type=options.PROBABILITY, help="Find the cheapest design this reliable.")
@@ -98,6 +105,7 @@ def command(
       reliacore design costs.csv --p 0.9 --min-reliability 0.95 -o design.json
       reliacore design offers.csv --existing backbone.gml --p 0.999 --max-links 5
     """
+    routing = take_routing_options(reading)
     settings = {name: reading.pop(name, None) for name in (*_FOR_SERVICES, *_FOR_CONNECTIVITY, *_FOR_BOTH)}
     settings = {
         name: value
@@ -110,12 +118,14 @@ def command(
     inputs = [*input_files(reading), *filter(None, (candidates, existing, services_file))]
     check_outputs([] if output is None else [output], inputs)
     sources = _sources(reading, candidates, their_sheet, existing)
-    asks_for_services = services_file or service_sheet or settings.keys() & _FOR_SERVICES
+    asks_for_services = services_file or service_sheet or routing or settings.keys() & _FOR_SERVICES
     foreign = settings.keys() & _FOR_CONNECTIVITY
     if asks_for_services and foreign:
         raise InputError(f"{options.flag_of(min(foreign))} is for a design without services")
     if asks_for_services or (sources.network and not existing and not foreign):
-        if found := _open_services(sources, services_file, service_sheet, reading, "congestion" in settings):
+        if found := _open_services(
+            sources, services_file, service_sheet, reading, routing, "congestion" in settings
+        ):
             plan_for_services(*found, settings, output, as_json)
             return
         if asks_for_services:
@@ -169,7 +179,12 @@ def _network_reading(sources: _Sources, reading: Mapping[str, Any]) -> dict[str,
 
 
 def _open_services(
-    sources: _Sources, path: str | None, sheet: str | None, reading: Mapping[str, Any], congestion: bool
+    sources: _Sources,
+    path: str | None,
+    sheet: str | None,
+    reading: Mapping[str, Any],
+    routing: Mapping[str, Any],
+    congestion: bool,
 ) -> tuple[ServiceInput, tuple[list[Row], dict[str, Any]]] | None:
     keywords = _network_reading(sources, reading)
     if not sources.network:
@@ -181,7 +196,7 @@ def _open_services(
             )
         keywords = _network_reading(sources._replace(network=reading["file"]), reading)
         keywords |= {"columns": {**keywords["columns"], "in_service": title}, "sheet": sources.sheet}
-    found = open_services(path, sheet, keywords, ("capacities",) if congestion else ())
+    found = open_services(path, sheet, keywords, ("capacities",) if congestion else (), routing)
     if found is None:
         return None
     columns = {role: name for role, name in reading["columns"].items() if role not in roles.SERVICE}

@@ -25,7 +25,7 @@ from reliacore.cli.network_input import NetworkInput, input_files, network_optio
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.cli.reliability import answer_json
 from reliacore.cli.report_input import open_request
-from reliacore.cli.service_input import service_options
+from reliacore.cli.service_input import routing_options, service_options
 from reliacore.io.tables.write import write_table
 from reliacore.io.text.disk import check_outputs, read_bytes, write_whole
 from reliacore.network.model import one_way_flags
@@ -57,6 +57,7 @@ _BESIDE_THE_RESULT = (
 @click.option("--title", metavar="TEXT", help="The headline. Default: from the name of FILE.")
 @click.option("--table", metavar="FILE", help="Also save the ranking of all parts, as CSV, TSV or xlsx.")
 @service_options
+@routing_options
 @click.option(
     "--candidates",
     "candidates_file",
@@ -174,7 +175,7 @@ def _whole_network_json(asked: NetworkInput, findings: Findings, work: Work) -> 
 
 def _print_summary(findings: Findings, inputs: ReportInputs, output: str, table: str | None) -> None:
     width = min(shutil.get_terminal_size().columns, 100)
-    for paragraph in (*inputs.what_if, *summary_paragraphs(findings), *findings.warnings()):
+    for paragraph in (*inputs.what_if, *summary_paragraphs(findings), *findings.all_warnings()):
         click.echo(
             textwrap.fill(printable(paragraph), width, break_long_words=False, break_on_hyphens=False) + "\n"
         )

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 from reliacore._core.errors import InputError
 from reliacore.cli.congestion import in_unit_of_capacities, require_capacities, take_congestion_options
 from reliacore.cli.network_input import NetworkInput, open_network
-from reliacore.cli.service_input import held_to, open_services
+from reliacore.cli.service_input import held_to, open_services, take_routing_options
 from reliacore.io.assembly import roles
+from reliacore.io.candidates import candidate_sheet
 from reliacore.io.new_links import load_candidates
 from reliacore.network.model import one_way_flags
 from reliacore.report.request import SUPPLY_FIELDS, Request
+from reliacore.services.demands import demands_of
 
 _LOAD_HOURS = {"EPANET": "m³", "MATPOWER": "MWh", "pandapower": "MWh"}  # by the format of a model
 
@@ -36,23 +38,25 @@ def open_request(
     """Only a workbook's services and candidates are taken unasked, and not the demands of a graph file."""
     congestion = take_congestion_options(reading)
     is_workbook = reading["file"][0].lower().endswith((".xlsx", ".xlsm"))
-    named = (
-        services_file or service_sheet or congestion or sla or set(reading["columns"]) & set(roles.SERVICE)
+    routing = take_routing_options(reading)
+    named = any(
+        (services_file, service_sheet, congestion, sla, routing, reading["columns"].keys() & roles.SERVICE)
     )
     of_network = terminals or sources or whole_network
     if named and of_network:
         raise InputError("the options for services do not go with --terminals, --sources or --whole-network")
-    found = None
-    try:
+    found, missing = None, {}
+    try:  # a sheet that nobody asked for must not stop the report
         if named or (is_workbook and not of_network):
-            found = open_services(
-                services_file, service_sheet, reading, ("capacities", "lengths") if congestion else ()
-            )
+            uses = ("capacities", "lengths") if congestion else ()
+            own = candidate_sheet(reading["file"][0]) if is_workbook and not candidates_file else None
+            ignoring = {**reading, "ignore": (*reading["ignore"], *filter(None, [own]))}  # it is read below
+            if found := open_services(services_file, service_sheet, ignoring, uses, routing):
+                demands_of(found.asked.network, found.services)
     except InputError as error:
         if named:
             raise
-        _open_network((), (), False, reading)  # a fault of the network itself needs no advice on services
-        raise InputError(f"{error}. For a report without the services, give --whole-network") from None
+        found, missing["services"] = None, str(error)
     if named and not found:
         raise InputError(f"{reading['file'][0]} lists no services: give --services FILE")
     asked = found.asked if found else _open_network(terminals, sources, whole_network, reading)
@@ -64,7 +68,6 @@ def open_request(
     request = Request(*asked[:3], services, None, congestion, switching_time, whole_network, unit)
     readings = {"How the network was read": asked.reading}
     readings |= {"How the services were read": found.reading} if found else {}
-    missing = {}
     try:
         wanted = candidates_file or (is_workbook and (found or request.is_pair))
         if wanted and (offered := load_candidates(asked.network, reading["file"], reading, candidates_file)):
@@ -74,7 +77,7 @@ def open_request(
     except InputError as error:
         if candidates_file:
             raise
-        missing["cure"] = str(error)  # a sheet that nobody asked for must not stop the report
+        missing["cure"] = str(error)
     return ReportInput(asked, request, readings, missing)
 
 

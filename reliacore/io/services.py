@@ -12,6 +12,7 @@ from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError
 from reliacore.io.assembly import roles
 from reliacore.io.assembly.choices import Choices
+from reliacore.io.assembly.frames import open_frame
 from reliacore.io.assembly.link_columns import STATUSES
 from reliacore.io.assembly.opening import open_file, open_topology
 from reliacore.io.assembly.service_routing import routing_keywords
@@ -25,6 +26,7 @@ from reliacore.io.text.disk import FilePath, file_name
 from reliacore.io.text.display import quoted, quoted_list
 from reliacore.io.text.notes import Guess, counted, option, warn_of_guesses
 from reliacore.io.text.numerals import PERCENT, NumeralError, parse_number
+from reliacore.network.other_forms import is_frame
 from reliacore.services.service import Service, with_place
 
 _GIGABITS = {
@@ -54,7 +56,7 @@ def read_services(
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like or pandas.DataFrame
         A CSV, TSV or xlsx file, an SNDlib file, or a key such as ``"topohub:sndlib/germany50"``.
     sheet : str, optional
         The sheet of a workbook; by default one such as "Services" or "Demands".
@@ -124,9 +126,8 @@ def load_services(
     `Service` for the routing that a row leaves empty.
     """
     notes: list[str] = []
-    file = open_file(
-        path, Choices(encoding=choices.encoding, ignore=choices.ignore, sheet=choices.sheet), notes
-    )
+    opening = Choices(encoding=choices.encoding, ignore=choices.ignore, sheet=choices.sheet)
+    file = open_frame(path, "services", choices) if is_frame(path) else open_file(path, opening, notes)
     if isinstance(file, GraphFile):
         table, labels = _demands(file, file_name(path), choices)
     else:

@@ -164,10 +164,6 @@ class Connectivity(Findings):
         return cards
 
     def warnings(self) -> list[str]:
-        unread = self.missing.get("supply")
-        return [*self._on_accuracy(), *([f"The indices of supply are left out: {unread}."] if unread else [])]
-
-    def _on_accuracy(self) -> list[str]:
         if not self.result.converged:
             between = wording.downtime_range_text(self.result)
             return [f"The work ended short of the usual accuracy. The downtime is {between}."]

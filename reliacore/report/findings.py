@@ -47,6 +47,16 @@ class Findings(ABC):
     @abstractmethod
     def cards(self) -> list[Card]: ...
 
+    def all_warnings(self) -> list[str]:
+        """First comes what could not be read, which made this another kind of page."""
+        unread = {"services": "The services", "supply": "The indices of supply"}
+        left_out = [
+            f"{what} are left out: {self.missing[key]}."
+            for key, what in unread.items()
+            if key in self.missing
+        ]
+        return left_out + self.warnings()
+
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the summary."""
         return []

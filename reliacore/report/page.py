@@ -136,7 +136,7 @@ def _unbroken(text: str) -> list[str]:
 
 
 def _summary(findings: Findings, inputs: ReportInputs) -> Html:
-    warnings = findings.warnings()
+    warnings = findings.all_warnings()
     if findings.importance is not None and not findings.importance.converged:
         warnings.append("The ranking of causes is rough, as the work ended short of the usual accuracy.")
     if inputs.guesses:

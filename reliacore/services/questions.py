@@ -244,7 +244,7 @@ def listed_services(net: Network, services: Any) -> list[Service]:
     ):
         raise InputError(
             f"services must be a list of Service or of pairs of nodes, not {services!r:.60}; "
-            "for a file, use read_services"
+            "for a file or a DataFrame, use read_services"
         )
     listed = []
     for number, service in enumerate(services):

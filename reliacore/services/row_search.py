@@ -76,12 +76,12 @@ class CaseFinder(Protocol):
 
 
 class Aim(NamedTuple):
-    """How wide the interval of a row may be, given its value."""
+    """How wide the interval of a row may be, given what is known of it."""
 
     wanted: Callable[[Cases], float]
     needed: Callable[[Cases], float]  # bounds that stay wider than this are followed by sampling
     seconds: float  # for the bounds, and again for the samples
-    seed: int | None  # None for no samples
+    seed: int
 
 
 def narrow(
@@ -96,10 +96,10 @@ def narrow(
         return cases is not None
 
     def work() -> None:
-        if run(Effort(0, min(finder.exact_seconds, aim.seconds))):
+        if run(Effort(0, finder.exact_seconds)):
             return
         threshold = _lower_threshold(run, found, aim)
-        if found and finder.can_sample and aim.seed is not None and found[-1].dropped > aim.needed(found[-1]):
+        if found and finder.can_sample and found[-1].dropped > aim.needed(found[-1]):
             bounds = found[-1]
             pilot = finder.cases(
                 chances, guide, Effort(threshold, math.inf, bounds.dropped / _PILOT_SAMPLES, aim.seed ^ 1)

@@ -204,3 +204,20 @@ def test_routes_lists_and_patterns_find_names_that_hold_their_marks(read):
     assert levels.unavailability.tolist() == [0.375, 1 - 0.625 / 4, 1 - 0.625 / 2, 1 - 0.625 / 2, 0.5]
     with pytest.raises(rc.InputError, match=r"line 2: the end 'q\*' is not a node"):
         rc.service_levels(net, read("From,To\nhub,r-1;q*\n"))
+
+
+def test_a_data_frame_is_read_as_a_table():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(
+        {
+            "from": [0, 0],
+            "to": [2.0, 1.0],
+            "SLA": [0.9, None],
+            "Max hops": [None, 1],
+            "Route": ["0>1>2", None],
+        },
+        index=["S1", "S2"],
+    )
+    levels = rc.service_levels(rc.Network([(0, 1), (1, 2), (2, 0)], q=0.5), rc.read_services(frame))
+    assert (levels.names.tolist(), levels.unavailability.tolist()) == (["S1", "S2"], [0.75, 0.5])
+    assert levels.misses_sla.tolist() == [True, False]

@@ -1,6 +1,7 @@
 """The reports on services and on supply, and `rc.html_report`."""
 
 import html
+import json
 import pickle
 import re
 from dataclasses import replace
@@ -71,7 +72,18 @@ def test_a_bad_sheet_of_candidates_leaves_only_the_cure_out():
     assert re.search("3 of 25 .* The cheapest cure is left out", page["summary"])
     book["Services"]["E2"] = "high"
     book.save("book.xlsx")
-    assert re.search("'high' .* --whole-network", CliRunner().invoke(main, ["report", "book.xlsx"]).output)
+    found, page = run_report("book.xlsx")
+    assert "'high'" in found["incomplete"]["services"]
+    assert "The services are left out: book.xlsx" in Path("report.html").read_text("utf-8")
+    assert CliRunner().invoke(main, ["report", "book.xlsx", "--sla", "99%"]).exit_code == 2
+
+
+def test_protection_reaches_the_page_and_the_cure():
+    found, _ = run_report(WORKBOOK, "--protection", "none")
+    assert set(found["services"]["protection"]) == {"none"}
+    planned = CliRunner().invoke(main, ["design", WORKBOOK, "--protection", "none", "--json"]).stdout
+    assert json.loads(planned)["before"]["unavailability"] == found["services"]["unavailability"]
+    assert "Candidates'" not in " ".join(found["input"]["notes"])
 
 
 @pytest.mark.parametrize(

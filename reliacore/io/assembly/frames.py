@@ -20,6 +20,7 @@ FRAME_KEYWORDS: dict[str, tuple[Any, str]] = {
     "risk_groups": (roles.GROUP, "group"),
     "devices": (roles.DEVICE, ""),
     "link_types": (roles.LINK_TYPE, "type"),
+    "services": (roles.SERVICE, "service"),
 }
 
 
