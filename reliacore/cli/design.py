@@ -7,6 +7,7 @@ import click
 
 from reliacore._core.errors import InputError
 from reliacore.cli import options
+from reliacore.cli.congestion import congestion_options, take_congestion_options
 from reliacore.cli.network_input import changed_network, input_files, network_options, typed_nodes
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.cli.service_input import (
@@ -31,7 +32,6 @@ from reliacore.io.text.notes import Guess, flag
 from reliacore.network.model import Network
 
 _CURVE_HEADER = ("cost", "reliability", "unreliability", "optimal", "lower bound", "links", "minutes saved")
-_FOR_SERVICES = ("sla", "congestion")
 _FOR_CONNECTIVITY = (
     *("min_reliability", "max_unreliability", "max_links", "curve", "points", "terminals"),
     *("method", "restarts", "evaluations", "evaluator", "scheduler"),
@@ -56,9 +56,9 @@ class _Sources(NamedTuple):
     "--existing", metavar="NETWORK", help="The network to extend. Without probabilities, it takes --p too."
 )
 @service_options
-@routing_options
 @click.option("--sla", type=options.PROBABILITY, help="The availability for services that have no SLA.")
-@click.option("--congestion", is_flag=True, help="A service is also down on a link over its capacity.")
+@routing_options
+@congestion_options
 @click.option("--min-reliability", type=options.PROBABILITY, help="Find the cheapest design this reliable.")
 @click.option("--max-unreliability", type=options.PROBABILITY, help="The same target, as 1 - reliability.")
 @click.option("--max-links", type=options.COUNT, help="Find the most reliable with no more new links.")
@@ -105,33 +105,28 @@ def command(
       reliacore design costs.csv --p 0.9 --min-reliability 0.95 -o design.json
       reliacore design offers.csv --existing backbone.gml --p 0.999 --max-links 5
     """
-    routing = take_routing_options(reading)
-    settings = {name: reading.pop(name, None) for name in (*_FOR_SERVICES, *_FOR_CONNECTIVITY, *_FOR_BOTH)}
-    settings = {
-        name: value
-        for name, value in settings.items()
-        if value is not None and value is not False and value != ()
-    }
+    routing, congestion = take_routing_options(reading), take_congestion_options(reading)
+    given = {name: reading.pop(name) for name in ("sla", *_FOR_CONNECTIVITY, *_FOR_BOTH)}
+    settings = {name: it for name, it in given.items() if it is not None and it is not False and it != ()}
     options.check_suffix(
         "--output", output, *(() if "curve" in settings else (".json",)), *options.TABLE_SUFFIXES
     )
     inputs = [*input_files(reading), *filter(None, (candidates, existing, services_file))]
     check_outputs([] if output is None else [output], inputs)
     sources = _sources(reading, candidates, their_sheet, existing)
-    asks_for_services = services_file or service_sheet or routing or settings.keys() & _FOR_SERVICES
+    asks_for_services = services_file or service_sheet or routing or congestion or "sla" in settings
     foreign = settings.keys() & _FOR_CONNECTIVITY
     if asks_for_services and foreign:
         raise InputError(f"{options.flag_of(min(foreign))} is for a design without services")
-    if asks_for_services or (sources.network and not existing and not foreign):
-        if found := _open_services(
-            sources, services_file, service_sheet, reading, routing, "congestion" in settings
-        ):
-            plan_for_services(*found, settings, output, as_json)
+    is_file = sources.network == reading["file"]
+    lacks_aim = "budget" not in settings and has_services((sources.network or reading["file"])[0])
+    if asks_for_services or (not foreign and (is_file or lacks_aim)):
+        if found := _open_services(sources, services_file, service_sheet, reading, routing, congestion):
+            plan_for_services(*found, {**settings, "congestion": congestion}, output, as_json)
             return
         if asks_for_services:
-            raise InputError(
-                f"{(sources.network or reading['file'])[0]} lists no services. Give --services FILE"
-            )
+            name = (sources.network or reading["file"])[0]
+            raise InputError(f"{name} lists no services. Give --services FILE")
     _design_network(sources, reading, settings, output, as_json)
 
 
@@ -147,7 +142,7 @@ def _sources(
         raise InputError("with --candidates, FILE is the existing network, so --existing cannot be given too")
     if candidates:
         return _Sources(files, candidates, sheet)
-    if not existing:
+    if not existing or existing == files[0]:
         title = sheet or candidate_sheet(files[0])
         if title and title.lower() not in map(str.lower, sheets):
             return _Sources(files, files[0], title, is_workbook=True)
@@ -196,7 +191,7 @@ def _open_services(
             )
         keywords = _network_reading(sources._replace(network=reading["file"]), reading)
         keywords |= {"columns": {**keywords["columns"], "in_service": title}, "sheet": sources.sheet}
-    found = open_services(path, sheet, keywords, ("capacities",) if congestion else (), routing)
+    found = open_services(path, sheet, keywords, ("capacities", "lengths") if congestion else (), routing)
     if found is None:
         return None
     columns = {role: name for role, name in reading["columns"].items() if role not in roles.SERVICE}
@@ -211,8 +206,8 @@ def _design_network(
 ) -> None:
     """For the chance that all terminals are connected."""
     curve, terminals, scheduler = (settings.pop(name, None) for name in ("curve", "terminals", "scheduler"))
-    solve = _chosen_function(curve, settings)
     offers = _offers(sources, reading)
+    solve = _chosen_function(curve, settings)
     base = offers.existing
     saved_as_table = output and not curve and not output.lower().endswith(".json")
     if saved_as_table and base is not None and (base.risk_groups or base.node_q.any()):

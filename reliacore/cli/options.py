@@ -88,6 +88,8 @@ def plain_number(name: str) -> Parsed:
 
 
 def _cost(text: str) -> float:
+    if match := re.fullmatch(r"(.*[0-9]) ?([kKmM])", text):
+        return float(Decimal(repr(_cost(match[1]))).scaleb(3 if match[2] in "kK" else 6))
     currency = CURRENCY.search(text)
     value = parse_money(text, decimal_marks=".")[0] if currency else quantity({"": 1.0})(text)
     if value < 0:
@@ -95,7 +97,7 @@ def _cost(text: str) -> float:
     return float(value)
 
 
-COST = Parsed("cost", _cost)  # 1200 or $1,200
+COST = Parsed("cost", _cost)  # 1200, $1,200 or 1.2k
 RATE = Parsed("rate", quantity({"": 1.0, **CELL_RATES}), or_column=True)  # a year, or 500FIT, or a column
 PROBABILITY = Parsed("probability", parse_probability)  # 0.999 or 99.9%, as an exact Decimal
 COUNT = Parsed("count", _whole({"": 1}))  # 1000000 or 1e6

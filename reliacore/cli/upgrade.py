@@ -10,6 +10,7 @@ from reliacore._core.errors import InputError
 from reliacore._core.phrases import MINUTES_PER_YEAR, amount, percent_text
 from reliacore._core.progress import stage
 from reliacore.cli import options
+from reliacore.cli.congestion import in_unit_of_capacities, print_intact_overloads, require_capacities
 from reliacore.cli.output import print_fields, print_json, print_reading, print_table
 from reliacore.cli.service_input import ServiceInput, held_to
 from reliacore.design.upgrades.planning import upgrade
@@ -35,6 +36,9 @@ def plan_for_services(
     """`settings` has the SLA for services without one, and keywords of `upgrade`."""
     (asked, services, how), (candidates, their_reading), settings = found, offered, dict(settings)
     services = held_to(settings.pop("sla", None), services)
+    if settings["congestion"]:
+        require_capacities(asked.network)
+        services = in_unit_of_capacities(services, asked.reading, how)
     if "budget" not in settings and all(each.sla is None for each in services):
         raise InputError("no service has an SLA, so say what to design for: --sla 99.99% or --budget")
     with stage("Choosing what to build"):
@@ -47,6 +51,7 @@ def plan_for_services(
         with stage("Finding the causes"):
             print_json({**plan.to_dict(), **readings})
         return
+    print_intact_overloads(plan.after)
     _print_plan(plan)
     others = guesses([*how["notes"], *their_reading["notes"]])
     print_reading({**asked.reading, "notes": [*asked.reading["notes"], *others]})
@@ -63,7 +68,11 @@ def _print_plan(plan: Upgrade) -> None:
     part = f": {len(shown)} of {total:,}. For all, give --output FILE.csv" if len(shown) < total else ""
     if shown:
         cells = ([row[column] for column in used] for row in shown)
-        print_table([header[column] for column in used], cells, f"What each candidate buys alone{part}")
+        print_table(
+            [header[column] for column in used],
+            cells,
+            f"What each candidate buys alone, in minutes a year for the average service{part}",
+        )
 
 
 def _print_services(plan: Upgrade) -> None:

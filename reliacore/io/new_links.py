@@ -236,8 +236,20 @@ class NewLinkReader:
         if self.network._assets.lengths is not None:
             columns["length"] = self._lengths(table, pairs).tolist()
         if self.network._assets.capacities is not None:
-            columns["capacity"] = asset_columns.capacities(table)[0].tolist()
+            columns["capacity"] = self._capacities(table).tolist()
         return columns
+
+    def _capacities(self, table: Table) -> Floats:
+        """One value for all links fills the gaps."""
+        found, unit = asset_columns.capacities(table)
+        if isinstance(given := self.options.get("capacities"), float):
+            return np.where(np.isnan(found), given, found)
+        for links in self.topology.links.tables if unit else ():
+            if (theirs := asset_columns.capacities(links)[1]) not in ("", unit):
+                raise table.header_error(
+                    f"capacities are in {unit} here, but in {theirs} in {links.name}. Use one unit"
+                )
+        return found
 
     def _lengths(self, table: Table, pairs: Sequence[tuple[Hashable, Hashable]]) -> Floats:
         """A link without one is as long as the way between its ends, if that is known."""

@@ -38,7 +38,7 @@ def test_the_cheapest_cure_of_the_workbook():
 
 
 def test_a_budget_for_the_workbook():
-    found = run("design", CARRIER, "--budget", "£1,500,000", "--json", "-o", "plan.csv")
+    found = run("design", CARRIER, "--budget", "£1.5M", "--json", "-o", "plan.csv")
     assert (found["links"], found["optimal"]) == ([["Swansea", "Gloucester"]], True)
     assert found["before"]["mean_unavailability"] == pytest.approx(1.2527986321e-4, rel=1e-9)
     assert found["after"]["mean_unavailability"] == pytest.approx(7.895327110e-5, rel=1e-9)
@@ -70,6 +70,19 @@ def test_a_design_without_services_has_its_baseline():
     assert "give --services" in run(
         "design", CARRIER, "--sheet", "Candidates", "--existing", CARRIER, "--budget", "0"
     )
+
+
+def test_protection_and_congestion():
+    Path("ring.csv").write_text("from,to,q,km,capacity (Gbps)\na,b,0.01,5,1\nb,d,0.01,5,1\n")
+    Path("new.csv").write_text(
+        "from,to,q,km,capacity,cost\na,d,0.001,20,1,1\na,d,0.001,8,0.1,2\na,d,0.001,9,1,3\n"
+    )
+    Path("sold.csv").write_text("from,to,bandwidth (Mbps)\na,d,500\n")
+    asked = ("design", "ring.csv", "--candidates", "new.csv", "--services", "sold.csv", "--sla", "99.5%")
+    options = ((), ("--protection", "none"), ("--protection", "none", "--congestion"))
+    assert [run(*asked, *each, "--json")["cost"] for each in options] == [1, 2, 3]
+    Path("new.csv").write_text("from,to,q,km,capacity (Mbps),cost\na,d,0.001,20,1000,1\n")
+    assert "Use one unit" in run(*asked, "--congestion", status=2)
 
 
 def test_candidates_in_old_and_spare_ducts():

@@ -57,7 +57,7 @@ def on_slight_links(candidates: Sequence[Candidate], minutes: Mapping[int, float
 
 def on_untried(candidates: Sequence[Candidate]) -> str:
     count = sum(math.isnan(each.minutes_saved) for each in candidates)
-    return f"There was no time to try {counted(count, 'candidate')} alone." if count else ""
+    return f"A limit left {counted(count, 'candidate')} untried alone." if count else ""
 
 
 def on_capacities(offers: Offers) -> str:

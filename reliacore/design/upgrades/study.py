@@ -1,6 +1,5 @@
 """The steps of one upgrade, each within its share of the time."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -84,7 +83,7 @@ class Study:
         )
         doubt = self._prove(search)
         self._step(search.trim, 0.6, _LONG_STEP / 6, 0.93)
-        slight = self._slight_links(goal)
+        slight = {} if self.limit is None else self._slight_links(goal)
         after = self._levels(goal.best, 1) if goal.best.any() else self.before
         candidates = tuple(self._candidate(at, bool(chosen)) for at, chosen in enumerate(goal.best))
         texts = [
@@ -190,7 +189,8 @@ class Study:
     def _slight_links(self, goal: Goal) -> dict[int, float]:
         """A budget is spent on whatever helps. Return the minutes of links that add little to the rest."""
         found: dict[int, float] = {}
-        mean = goal.shortfall(self.trials.known(goal.best).value) if self.limit is not None else math.nan
+        best, allowed = self.trials.known(goal.best), self.trials.allowed
+        mean, met = goal.shortfall(best.value), best.high <= allowed
         little = _SLIGHT * (self.before.mean_unavailability - mean)
 
         def find(budget: Budget) -> None:
@@ -199,9 +199,12 @@ class Study:
             guesses = {at: goal.shortfall(self.known.lowest(it, it)) - mean for at, it in others.items()}
             for at in sorted(paid, key=guesses.__getitem__):
                 if guesses[at] < little and len(found) < notes.MOST_SLIGHT:
-                    loss = goal.shortfall(self.trials.of(others[at], goal.rows, budget).value) - mean
-                    found.update({at: loss * MINUTES_PER_YEAR} if loss < little else {})
+                    trial = self.trials.of(others[at], goal.rows, budget)
+                    loss, keeps_slas = (
+                        goal.shortfall(trial.value) - mean,
+                        not (met & (trial.value > allowed)).any(),
+                    )
+                    found.update({at: loss * MINUTES_PER_YEAR} if loss < little and keeps_slas else {})
 
-        if self.limit is not None:
-            self._step(find, 0.5, _SHORT_STEP, 0.96, is_optional=True)
+        self._step(find, 0.5, _SHORT_STEP, 0.96, is_optional=True)
         return found
