@@ -113,9 +113,8 @@ class _Finder:
         ]
         if (reached := len({route.nodes[-1] for route in routes})) < demand.at_least:
             raise InputError(f"{place} needs {demand.at_least} targets, but its routes lead to {reached}")
-        return demand._replace(
-            routes=tuple(routes), protection="1+1" if service.protection == "1+1" else "routes"
-        )
+        is_doubled = service.protection == "1+1" and len(routes) > 1
+        return demand._replace(routes=tuple(routes), protection="1+1" if is_doubled else "routes")
 
     def route(self, demand: Demand, names: Sequence[Hashable], place: str) -> Route:
         net = self.net

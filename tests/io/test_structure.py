@@ -11,6 +11,8 @@ from reliacore.io import errors
 
 IO = Path(errors.__file__).parent
 LAYERS = [
+    "new_links",
+    "typed_links",
     "networks",
     "chains",
     "chain_tables",
