@@ -14,7 +14,7 @@ from bench.measure import in_fresh_process
 from tests.awkward import fat_tree
 
 GERMANY = "topohub:sndlib/germany50"
-PEER_SECONDS = 20  # for one pair; a longer run counts as this long
+PEER_SECONDS = 30  # for one pair; a longer run counts as this long
 
 
 def with_ducts(count):
