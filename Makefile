@@ -19,7 +19,7 @@ demo: build
 	$(BIN)/reliacore reliability topohub:sndlib/germany50 --p 0.999
 
 test: build $(VENV)/has-test
-	$(BIN)/python -m pytest -q $(ARGS)
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

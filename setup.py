@@ -1,7 +1,7 @@
 """Builds every ``.pyx`` file of the package. All other metadata is in ``pyproject.toml``.
 
 ``RELIACORE_CHECKED=1`` turns bounds checks on, and ``RELIACORE_SANITIZE=1`` adds
-AddressSanitizer and UBSan (GCC and Clang).
+AddressSanitizer and UBSan (GCC and Clang). ``RELIACORE_UNOPTIMIZED=1`` builds slow kernels quickly.
 """
 
 import multiprocessing
@@ -14,7 +14,8 @@ from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("RELIACORE_CHECKED") == "1"
 SANITIZE = os.environ.get("RELIACORE_SANITIZE") == "1"
-BUILD_FOLDER = "build/checked" if CHECKED or SANITIZE else "build/kernels"
+UNOPTIMIZED = os.environ.get("RELIACORE_UNOPTIMIZED") == "1"
+BUILD_FOLDER = "build/checked" if CHECKED or SANITIZE or UNOPTIMIZED else "build/kernels"
 JOBS = min(os.cpu_count() or 1, 8)
 # One copy of Cython's memoryview support serves all kernels, which halves the build time.
 SHARED_UTILITIES = "reliacore._core._cyutility"
@@ -61,7 +62,7 @@ class BuildKernels(build_ext):
         else:
             # Fused multiply-adds would make the last bit depend on the processor.
             flags = [
-                "-O3",
+                "-O0" if UNOPTIMIZED else "-O3",
                 "-g0",
                 "-std=c++17",
                 "-ffp-contract=off",

@@ -8,6 +8,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -120,6 +121,8 @@ def test_docstring_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     names = [module.name for module in pkgutil.walk_packages(reliacore.__path__, "reliacore.")]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names if not name.endswith("__")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith("__")]
+    with np.printoptions(precision=8):  # the default, which another test's import of WNTR may have changed
+        results = [doctest.testmod(module) for module in modules]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 50

@@ -137,7 +137,7 @@ def test_a_tiny_reliability_keeps_its_digits():
     net = rc.Network(dodecahedron(), p=1e-5)
     result = rc.estimate(net, DODECAHEDRON_ANTIPODES, target="reliability", rel_error=0.2, seed=1)
     assert abs(result.reliability - 6e-25) <= 3 * result.std_error <= 0.31 * result.reliability
-    assert "interval of R" in result.note
+    assert "interval of the reliability" in result.note
 
 
 def test_a_reliability_made_tiny_by_one_bridge_keeps_its_digits_too():
@@ -146,7 +146,7 @@ def test_a_reliability_made_tiny_by_one_bridge_keeps_its_digits_too():
     assert (
         abs(result.reliability - exact(net).reliability) <= 3 * result.std_error <= 0.005 * result.reliability
     )
-    assert "interval of R" in result.note
+    assert "interval of the reliability" in result.note
 
 
 def test_what_the_reductions_solve_is_not_sampled():

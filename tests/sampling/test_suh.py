@@ -131,7 +131,7 @@ def test_no_failure_seen_gives_an_upper_bound():
     result = rc.estimate(net, DODECAHEDRON_ANTIPODES, estimator="crude", trials=1000, rel_error=0.1, seed=1)
     assert result.interval == (0, pytest.approx(1 - 0.025 ** (1 / 1000), rel=0.01))
     assert not result.converged
-    assert "nothing seen" in result.note
+    assert "before any trial met" in result.note
 
 
 def test_total_hazard_is_caught_missing_the_weakest_cut():
