@@ -61,8 +61,10 @@ def test_latency(benchmark, target, stretch):
     pytest.importorskip("graphillion")
     read, rng = rc.read_network(GERMANY, q=0.01), random.Random(1)
     net, graph = rc.Network(read.links, q=0.01, lengths=read.lengths.round()), nx.Graph()
-    links = [(*link, int(length)) for link, length in zip(net.links, net.lengths, strict=True)]
-    graph.add_weighted_edges_from(links)
+    named = [(*link, int(length)) for link, length in zip(net.links, net.lengths, strict=True)]
+    graph.add_weighted_edges_from(named)
+    number = net.nodes.index  # with names, the peer's order of links would change with Python's hash seed
+    links = [(number(tail), number(head), length) for tail, head, length in named]
     pairs = [rng.sample(net.nodes, 2) for _ in range(20)]
     limits = [int(stretch * nx.shortest_path_length(graph, *pair, "weight")) for pair in pairs]
     services = [rc.Service(*pair, max_length=limit) for pair, limit in zip(pairs, limits, strict=True)]
@@ -73,7 +75,7 @@ def test_latency(benchmark, target, stretch):
     for pair, limit, low, high in zip(pairs, limits, *levels.interval, strict=True):
         try:
             (value, seconds), _, _ = in_fresh_process(
-                graphillion_peer.within_length, links, 0.01, *pair, limit, timeout=PEER_SECONDS
+                graphillion_peer.within_length, links, 0.01, *map(number, pair), limit, timeout=PEER_SECONDS
             )
             assert low - 1e-14 <= value <= high + 1e-14  # the peer subtracts from 1
         except subprocess.TimeoutExpired:

@@ -118,9 +118,10 @@ def corner_to_corner(size, q):
     return net, rc.Service(net.nodes[0], max(net.nodes), max_hops=2 * size - 2)
 
 
-def test_the_fewest_hops_across_a_grid_are_its_paths_that_never_turn_back():
-    net, service = corner_to_corner(5, 0.004)  # this fills the stores of paths and cuts
-    one_way = rc.Network([sorted(link) for link in net.links], mtbf=249, mttr=1, directed=True)
+@pytest.mark.parametrize("size", [5, 8])  # the paths of the first are listed, and the others searched for
+def test_the_fewest_hops_across_a_grid_are_its_paths_that_never_turn_back(size):
+    net, service = corner_to_corner(size, 0.001)
+    one_way = rc.Network([sorted(link) for link in net.links], mtbf=999, mttr=1, directed=True)
     exact, found = (
         rc.service_levels(one_way, [(service.source, service.target)], rel_error=1e-12),
         rc.service_levels(net, [service], rel_error=1e-8),

@@ -16,8 +16,10 @@ from reliacore._core.random cimport Random, random_stream, random_unit
 from reliacore._core.types cimport count_t, flag_t, node_t, word_t
 from reliacore._graph.link_arcs cimport make_link_arcs, search_back
 from reliacore._graph.shortest_path cimport Dijkstra
+from reliacore.exact.short_paths.listing cimport list_all_paths
 from reliacore.exact.short_paths.memory cimport (
-    KnownCuts, KnownPaths, add_cut, add_path, completes_cut, fail_part, safest_path, start_cuts, start_paths,
+    MOST_PATHS, KnownCuts, KnownPaths, add_cut, add_path, completes_cut, fail_part, safest_path, start_cuts,
+    start_paths,
 )
 from reliacore.exact.short_paths.search cimport DOWN, FREE, UP, PathSearch, search
 from reliacore.network.graph cimport Graph, load_graph
@@ -26,6 +28,7 @@ import numpy as np
 
 cdef enum:
     MOST_DEPTH = 1000  # of failed parts in a case, for the sake of the stack
+    PATHS_TRIED = 12  # of the known ones, where the best is not worth more
     CASE_WORK = 4  # beside its parts, in units of an arc of a search
 
 # A case whose children are this far above the threshold has many descendants, so the best path is worth a search.
@@ -52,6 +55,7 @@ cdef class ShortPaths:
     cdef PathSearch paths
     cdef Dijkstra to_targets
     cdef KnownPaths known_paths
+    cdef bint has_many_paths  # or else `known_paths` holds them all
     cdef KnownCuts known_cuts
     cdef Buffer[Child] children  # of the cases from the root to the one in hand
     cdef vector[int] drawn  # the parts that are down in a sample
@@ -136,6 +140,8 @@ cdef class ShortPaths:
                 self.decide(part, UP if guide_q[part] == 0 else DOWN if guide_p[part] == 0 else FREE)
             start_paths(self.known_paths, self.paths.arcs.part_count, MOST_DEPTH + 1, &self.budget.ledger)
             start_cuts(self.known_cuts, self.paths.arcs.part_count)
+            if not self.has_many_paths:
+                self.has_many_paths = not list_all_paths(self.paths, self.known_paths, &self.budget.ledger)
             self.split(-1, 0, 1, 1, &failure)
         if self.paths.work > most_work:
             return None
@@ -147,11 +153,12 @@ cdef class ShortPaths:
 
     cdef int whole_path(self, int failed, int depth, double guide_mass) except -2 nogil:
         """Return the number of a known path for the case in which `failed` went down last, or -1 if the case fails."""
-        cdef int path = safest_path(self.known_paths, depth, self.paths.risk.data(), self.threshold / guide_mass)
-        if path >= 0:
-            if not self.threshold or guide_mass * self.guide_q[failed] < WORTH_A_SEARCH * self.threshold:
-                return path
-        elif depth and completes_cut(self.known_cuts, failed, self.paths.state.data()):
+        cdef bint matters = depth == 0 or 0 < WORTH_A_SEARCH * self.threshold <= guide_mass * self.guide_q[failed]
+        cdef int tries = MOST_PATHS if matters and not self.has_many_paths else PATHS_TRIED
+        cdef int path = safest_path(self.known_paths, depth, self.paths.risk.data(), self.threshold / guide_mass, tries)
+        if not self.has_many_paths or (path >= 0 and not matters):
+            return path
+        if path < 0 and depth and completes_cut(self.known_cuts, failed, self.paths.state.data()):
             return -1
         if not search(self.paths, self.budget):
             add_cut(self.known_cuts, self.paths.found, &self.budget.ledger)

@@ -13,7 +13,6 @@ cdef enum:
     PATH_WORDS = 16  # a set of paths has a bit for each
     MOST_PATHS = 64 * PATH_WORDS
     MOST_CUT_ENTRIES = 1 << 15
-    PATHS_TRIED = 12
     CUTS_TRIED = 64
 
 
@@ -69,7 +68,9 @@ cdef inline void fail_part(KnownPaths& known, int part, int depth) noexcept nogi
         whole[word] = whole[word - <int>PATH_WORDS] & ~users[word]
 
 
-cdef inline int safest_path(const KnownPaths& known, int depth, const double* risks, double enough) noexcept nogil:
+cdef inline int safest_path(
+    const KnownPaths& known, int depth, const double* risks, double enough, int tries
+) noexcept nogil:
     """Return the least risky of the newest whole paths, or the first whose risk is low `enough`, or else -1."""
     cdef int word, path, index, best = -1, tried = 0
     cdef word_t whole
@@ -85,7 +86,7 @@ cdef inline int safest_path(const KnownPaths& known, int depth, const double* ri
             if best < 0 or risk < least:
                 best, least = path, risk
             tried += 1
-            if least < enough or tried == PATHS_TRIED:
+            if least < enough or tried == tries:
                 return best
     return best
 
