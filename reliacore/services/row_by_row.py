@@ -29,9 +29,7 @@ _Found = TypeVar("_Found")
 
 # Without a time limit, the hard rows share this many seconds of each core, within these bounds for one.
 _PATIENCE, _LEAST_SECONDS, _MOST_SECONDS = 30.0, 1.0, 10.0
-_TIME_SHARE = (
-    0.25  # of what a row may have under a time limit, since it takes two steps on a machine that may be slow
-)
+_TIME_SHARE = 0.25  # of a row's part of a time limit: it takes two steps, and the machine may be slow
 _FIRST_SECONDS = 0.1  # every row has this before any has more
 _COUNTED_ERROR = 0.05  # the outages of a sampled row are given if its interval is this narrow, each way
 
@@ -81,6 +79,8 @@ class RowByRow:
         open_rows = np.arange(len(allowed))
         for most_seconds in (_FIRST_SECONDS, math.inf) if self.is_compiled else (math.inf,):
             budget.run_until_limit(partial(read, open_rows, most_seconds))
+            if (readings[:, :2] == (0, 1)).all(axis=1).any():  # nothing is known of a row, which is an error
+                return rows
             kept, dropped, slope, untimed, low, value, high = readings.T.copy()
             rows.read_sums(kept, dropped, slope, untimed, chances, rates, served)
             sampled = ~np.isnan(value)
