@@ -39,7 +39,7 @@ _SHOWN = 25  # services before the fold, unless more miss their SLA
 _ROW_SECONDS = 4  # for the causes of single services
 _PROTECTIONS = {
     "reroute": "“Reroute” assumes that a service can move to any surviving path.",
-    "1+1": "“1+1” is a working and a spare route, as far apart as they can be.",
+    "1+1": "“1+1” is a working and a spare route that share as little as they can.",
     "none": "“None” is the shortest path alone.",
 }
 _MOST_LINKS = 30  # in the table of overloads

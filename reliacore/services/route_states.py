@@ -19,9 +19,8 @@ _BYTES_PER_STATE = 250
 _DROPPED, _FAILED = -2, -1  # in place of the number of a state
 
 _State = tuple[int, int]  # a bit for each route or parallel link that is broken, and the targets lost
-_Moves = list[
-    tuple[float, int, int]
-]  # by state: its mass, and the states that follow if a step works or fails
+# By state: its mass, and the states that follow if a step works or fails.
+_Moves = list[tuple[float, int, int]]
 
 
 class _Step(NamedTuple):

@@ -20,9 +20,8 @@ from reliacore.services.batches import Numbers
 _FIRST_THRESHOLD = 1e-7
 _LARGEST_STEP = 1e-4  # from one threshold to the next
 _SMALLEST_STEP = 0.3
-_WORK_POWER = (
-    0.35  # the work grows about as this power of 1 / threshold, and the dropped mass falls as the rest
-)
+# The work grows about as this power of 1 / threshold, and the dropped mass falls as the rest.
+_WORK_POWER = 0.35
 _MARGIN = 1.5  # a run aims this many times below what it may drop
 _PILOT_SAMPLES = 300
 _NORMAL_95 = 1.96

@@ -60,9 +60,8 @@ class LeastDowntime(Goal):
         super().__init__(known)
         self.weights, self.rows, self.limit = weights, weights > 0, limit * (1 + SAME_COST)
         self._least, self._same = math.inf, _SAME_MEAN
-        self._error = max(
-            known.trials.options["rel_error"] or _USUAL_ERROR, _SAME_MEAN
-        )  # to which the best is proved
+        # To which the best is proved.
+        self._error = max(known.trials.options["rel_error"] or _USUAL_ERROR, _SAME_MEAN)
         self._surely = math.inf  # a mean that the best does not pass
         self._ranks: list[tuple[Rank, Mask]] = []
 

@@ -160,9 +160,8 @@ class Study:
         budget = self.budget
         if budget.time_limit is None:
             return self.trials.levels(choice, budget)
-        least = (
-            max(budget.time_limit / 4, 3 * self.trials.longest) if choice.any() else 0
-        )  # rather late than lost
+        # Rather late than lost.
+        least = max(budget.time_limit / 4, 3 * self.trials.longest) if choice.any() else 0
         for part in (share, 1):
             try:
                 with budget.sub_budget(max(part * budget.remaining, least)) as own:
