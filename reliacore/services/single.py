@@ -105,11 +105,11 @@ def solve_alone(
     executor: Any,
     budget: Budget,
 ) -> None:
-    tasks = [
-        (batch.only(index), rows.only(batch.rows[index : index + 1]))
-        for batch in batches
-        for index in np.flatnonzero(chosen[batch.rows]).tolist()
-    ]
+    tasks = []
+    for batch in batches:
+        for index in np.flatnonzero(chosen[batch.rows]).tolist():
+            budget.check()  # there may be a million
+            tasks.append((batch.only(index), rows.only(batch.rows[index : index + 1])))
     tasks.sort(key=lambda task: task[1].low[0] - task[1].high[0])  # the least known first, in case time ends
     work = partial(_solve_one, rates, settings.rel_error, alone(len(tasks), settings.seed, settings.threads))
     with closing(spread(work, tasks, settings.threads, executor, budget)) as answers:
