@@ -74,6 +74,11 @@ def share_text(share: float, low: float, high: float) -> str:
     return percent(100 * share) + (between and f" ({between})")
 
 
+def rough_percent(share: float) -> str:
+    """Two digits, or all that stand before the point."""
+    return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
 def downtime_unit(minutes: float) -> str:
     """The words after a number of minutes a year, with the same time in a handier unit if there is one."""
     if minutes >= 2 * 1440:

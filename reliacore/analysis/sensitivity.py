@@ -14,7 +14,7 @@ from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
 from reliacore._core.tolerances import MOST_SUBTRACTED, TINY
 from reliacore.analysis.recording import own_gradient, record_for_one_use
-from reliacore.network.parts import part_chances, part_slices, with_part_chances
+from reliacore.network.parts import part_chances, part_slices, with_part_chances, without_part
 from reliacore.network.question import Question
 
 METHODS = ("auto", "exact", "estimate")
@@ -69,9 +69,7 @@ def sensitivity(
 
 
 def with_perfect_part(question: Question, part: int) -> Question:
-    p, q = part_chances(question)
-    p[part], q[part] = 1, 0
-    return with_part_chances(question, p, q)
+    return with_part_chances(question, *without_part(part_chances(question), part))
 
 
 def may_underflow(question: Question) -> bool:

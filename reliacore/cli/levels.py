@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from reliacore._core.errors import LimitError
+from reliacore._core.phrases import rough_percent
 from reliacore._core.progress import stage
 from reliacore._core.shares import part_of
 from reliacore.analysis.causes import Cause, Causes
@@ -208,17 +209,15 @@ def _row_columns(levels: ServiceLevels, rows: Any, main: tuple[Any, Any]) -> dic
         "minutes allowed": amounts((1 - levels.sla) * wording.MINUTES_PER_YEAR),
         "outages": outages,
         "hours per outage": amounts(np.where(levels.outages_per_year > 0, levels.mean_outage_hours, np.nan)),
-        "breach": ["" if math.isnan(each) else _percent(each) for each in levels.breach_probability[rows]],
+        "breach": [
+            "" if math.isnan(each) else rough_percent(each) for each in levels.breach_probability[rows]
+        ],
         "main cause": [
-            (name or "") + ("" if math.isnan(share) else f": {_percent(share)}")
+            (name or "") + ("" if math.isnan(share) else f": {rough_percent(share)}")
             for name, share in zip(main[0][rows], main[1][rows], strict=True)
         ],
     }
     return {name: cells for name, cells in columns.items() if any(cells)}
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
 def _print_causes(levels: ServiceLevels, causes: list[Cause]) -> None:
@@ -226,8 +225,10 @@ def _print_causes(levels: ServiceLevels, causes: list[Cause]) -> None:
     rows = []
     for cause in causes:
         is_rough = np.ptp(cause.interval) > 0.1 * cause.share
-        between = wording.range_text(*cause.interval, _percent) if is_rough else ""
-        rows.append((cause.name, between or _percent(cause.share), wording.amount(cause.share * minutes)))
+        between = wording.range_text(*cause.interval, rough_percent) if is_rough else ""
+        rows.append(
+            (cause.name, between or rough_percent(cause.share), wording.amount(cause.share * minutes))
+        )
     if rows:
         title = "What causes the downtime: what would go from the mean if one part never failed"
         print_table(["part", "share", "minutes a year"], rows, title)

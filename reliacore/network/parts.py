@@ -52,6 +52,13 @@ def with_part_chances(question: Question, p: Floats, q: Floats) -> Question:
     )
 
 
+def without_part(chances: PartChances, part: int) -> PartChances:
+    """Return the chances if one part never failed."""
+    p, q = chances.p.copy(), chances.q.copy()
+    p[part], q[part] = 1, 0
+    return PartChances(p, q)
+
+
 def part_times(network: Network) -> tuple[Floats, Floats]:
     """Return the mtbf and the mttr of every part, NaN where the network has none."""
 

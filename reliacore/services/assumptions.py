@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from reliacore._core.phrases import counted
 from reliacore.network.model import Network
 from reliacore.network.parts import part_label
 from reliacore.network.question import Question
@@ -57,7 +58,7 @@ def _conditions(demand: Demand) -> list[str]:
     if demand.max_length < math.inf:
         words.append(f"within {demand.max_length:,.6g} km")
     if demand.max_hops < math.inf:
-        words.append(f"within {demand.max_hops:g} hop{'s' * (demand.max_hops != 1)}")
+        words.append(f"within {counted(int(demand.max_hops), 'hop')}")
     if demand.too_long:
-        words.append("1 route too long" if demand.too_long == 1 else f"{demand.too_long} routes too long")
+        words.append(f"{counted(demand.too_long, 'route')} too long")
     return words

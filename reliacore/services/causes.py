@@ -9,7 +9,7 @@ import numpy as np
 from reliacore._circuit.outputs import WIDE
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
-from reliacore.network.parts import PartChances, part_chances, part_slices
+from reliacore.network.parts import part_chances, part_slices
 from reliacore.services.batches import Batch, Numbers
 from reliacore.services.circuit import RowCircuit, Scenario
 from reliacore.services.engine import NO_CAUSE, Causes
@@ -17,6 +17,7 @@ from reliacore.services.passes import Goal, finest_pass
 from reliacore.services.rows import Rows
 from reliacore.services.settings import Settings, spread
 from reliacore.services.single import Alone, alone
+from reliacore.services.sums import guide_for
 
 _UNKNOWN = -2
 
@@ -65,8 +66,7 @@ def largest_cause(q: Floats, birnbaum: Floats) -> tuple[int, float]:
 def _pass_for_causes(
     batch: Batch, values: Floats, exact_moves: float, threads: int, budget: Budget
 ) -> RowCircuit | None:
-    chances = part_chances(batch.question)
-    guide = PartChances(np.where(chances.p > 0, chances.p, 1), chances.q)
+    guide = guide_for(part_chances(batch.question))
     goal = Goal(SHARE_ERROR * np.sort(values), MOST_SHARE_ERROR * np.sort(values), batch.seconds_alone(True))
     return finest_pass(batch, guide, goal, threads, budget, exact_moves=exact_moves)
 

@@ -48,15 +48,20 @@ _LENGTH_ROUNDING = 1e-12
 
 def routing_lengths(net: Network) -> Floats:
     """Return what a shortest path adds up: the lengths, or 1 for each link if the network has none."""
-    net._assets.consult("lengths")
-    if net.lengths is None or np.isnan(net.lengths).all():
+    if (lengths := _known_lengths(net)) is None:
         return np.ones(len(net.links))
-    if (unknown := np.isnan(net.lengths)).any():
+    if (unknown := np.isnan(lengths)).any():
         raise InputError(
             f"{net._describe_link(int(unknown.argmax()))} has no length, so no path is known to be the "
             "shortest. Give every link a length, or none"
         )
-    return net.lengths
+    return lengths
+
+
+def _known_lengths(net: Network) -> Floats | None:
+    """None if no link has a length."""
+    net._assets.consult("lengths")
+    return None if net.lengths is None or np.isnan(net.lengths).all() else net.lengths
 
 
 def service_place(service: Service, number: int) -> str:
@@ -93,10 +98,8 @@ class _Finder:
             raise InputError(f"{place} has an empty list of targets")
         if service.at_least > len(targets):
             raise InputError(f"{place} needs at least {service.at_least} targets, but names {len(targets)}")
-        if service.max_length is not None:
-            self.net._assets.consult("lengths")
-            if self.net.lengths is None or np.isnan(self.net.lengths).all():
-                raise InputError(f"{place} has a limit on its length, but the links have no lengths")
+        if service.max_length is not None and _known_lengths(self.net) is None:
+            raise InputError(f"{place} has a limit on its length, but the links have no lengths")
         demand = Demand(
             source,
             tuple(targets),

@@ -94,7 +94,7 @@ class Mixed:
     def _share(self, done: int, budget: Budget) -> Budget:
         """Each engine gets an equal part of the time that is left."""
         count = len(self.engines)
-        seconds = budget.time_limit and max(budget.remaining / (count - done), 1e-9)
+        seconds = budget.time_share(1 / (count - done))
         return budget.sub_budget(
             seconds, advice=budget.advice, overall_progress=lambda share: (done + share) / count
         )

@@ -14,7 +14,7 @@ from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.tolerances import MOST_SUBTRACTED
 from reliacore.exact.solver import EXACT_TOLERANCE
-from reliacore.network.parts import PartChances, part_chances
+from reliacore.network.parts import PartChances, part_chances, without_part
 from reliacore.network.question import Question
 from reliacore.services.batches import Numbers
 from reliacore.services.causes import MOST_SHARE_ERROR, SHARE_ERROR, largest_cause
@@ -23,7 +23,7 @@ from reliacore.services.engine import NO_CAUSE, Causes, RowSum
 from reliacore.services.row_search import Aim, CaseFinder, Cases, narrow
 from reliacore.services.rows import ROUNDING, Rates, Rows
 from reliacore.services.settings import ROUGH_ERROR, Settings, spread
-from reliacore.services.sums import bounded_sum, guide_for, without_part
+from reliacore.services.sums import bounded_sum, guide_for
 
 _Found = TypeVar("_Found")
 
@@ -231,7 +231,7 @@ def _cause_of_row(
     threads: int,
     budget: Budget,
 ) -> tuple[int, float]:
-    guide = PartChances(np.where(chances.p > 0, chances.p, 1), chances.q)
+    guide = guide_for(chances)
     widths = SHARE_ERROR * task.given, MOST_SHARE_ERROR * task.given
     cases = _within(
         make_finder(task.demand, budget), chances, guide, widths, seconds, _seed(seed, task), budget

@@ -98,7 +98,7 @@ def narrow(
         if run(Effort(0, finder.exact_seconds)):
             return
         threshold = _lower_threshold(run, found, aim)
-        if found and finder.can_sample and found[-1].dropped > aim.needed(found[-1]):
+        if finder.can_sample and found[-1].dropped > aim.needed(found[-1]):
             bounds = found[-1]
             pilot = finder.cases(
                 chances, guide, Effort(threshold, math.inf, bounds.dropped / _PILOT_SAMPLES, aim.seed ^ 1)

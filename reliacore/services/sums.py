@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.tolerances import MOST_SUBTRACTED
-from reliacore.network.parts import PartChances, part_chances, part_slices
+from reliacore.network.parts import PartChances, part_chances, part_slices, without_part
 from reliacore.services.batches import Batch
 from reliacore.services.circuit import RowCircuit, Scenario
 from reliacore.services.engine import RowSum
@@ -48,7 +48,7 @@ def weighted_sum(
         return reduce(RowSum.plus, chain(filter(None, passed), singles), RowSum(np.zeros((4, len(varying)))))
 
 
-def guide_for(chances: PartChances, varying: NDArray[np.bool_]) -> PartChances:
+def guide_for(chances: PartChances, varying: NDArray[np.bool_] | bool = False) -> PartChances:
     """A pass must keep the cases in which a certain part is otherwise, to tell what that would do."""
     least = np.min(chances.q, where=chances.q > 0, initial=_USUAL_Q)
     return PartChances(
@@ -79,13 +79,6 @@ def _sum_by_pass(
         return _weighted(circuit, without_part(chances, part), weights, budget)
 
     return bounded_sum(birnbaum, value, dropped, chances, guide, weights.sum(), without)
-
-
-def without_part(chances: PartChances, part: int) -> PartChances:
-    """Return the chances if one part never failed."""
-    p, q = chances.p.copy(), chances.q.copy()
-    p[part], q[part] = 1, 0
-    return PartChances(p, q)
 
 
 def bounded_sum(

@@ -243,7 +243,7 @@ def _ratios(errors: Floats, wanted: Floats | float) -> Floats:
 
 def _share_of(budget: Budget, share: float, start: float, end: float) -> Budget:
     """A `share` of the time that is left, for the progress from `start` to `end`."""
-    seconds = budget.time_limit and share * budget.remaining
+    seconds = budget.time_share(share)
     return budget.sub_budget(seconds, None, budget.advice, lambda done: start + (end - start) * done)
 
 

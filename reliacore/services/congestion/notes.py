@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliacore._core.arrays import Floats
+from reliacore._core.phrases import rough_percent
 from reliacore.network.model import Network
 from reliacore.services.congestion.findings import Estimate, Findings
 
@@ -48,13 +49,13 @@ def precision_note(found: Findings, mean_error: float, rows: Estimate) -> str:
         return ""
     drawn = f", and {found.draws:,} were drawn from them" if found.draws else ""
     others = f"The others have a chance of {found.rest:.2g}{drawn}."
-    mean = f"within {_percent(mean_error)}" if mean_error < _USELESS else "only a rough guide"
+    mean = f"within {rough_percent(mean_error)}" if mean_error < _USELESS else "only a rough guide"
     reached = [f"the mean is {mean}"]
     if errors.max() < _USELESS:
-        reached.append(f"every row is within {_percent(errors.max())}")
+        reached.append(f"every row is within {rough_percent(errors.max())}")
     else:
         typical = float(np.median(errors))
-        reached += [f"half of the rows are within {_percent(typical)}"] if typical < _USELESS else []
+        reached += [f"half of the rows are within {rough_percent(typical)}"] if typical < _USELESS else []
         reached.append(f"no row's interval is wider than {rows.width.max():.2g}")
     return f"The {found.states:,} likeliest states were routed. {others} So {'; '.join(reached)}."
 
@@ -65,9 +66,5 @@ def outage_note(errors: Floats) -> str:
         return ""
     for error, rows in ((errors.max(), "every row"), (float(np.median(errors)), "half of the rows")):
         if error < _USELESS:
-            return f"The outages are within {_percent(error)} for {rows}."
+            return f"The outages are within {rough_percent(error)} for {rows}."
     return "The outages are only a rough guide."
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:,.0f}%" if share >= 0.1 else f"{100 * share:.2g}%"
