@@ -10,7 +10,7 @@ import pytest
 
 import reliacore as rc
 
-WORKBOOK = Path(__file__).parents[1] / "tests/io/inputs/carrier.xlsx"
+WORKBOOK = Path(__file__).parents[1] / "examples/carrier.xlsx"
 
 
 def report(benchmark, folder, *arguments):

@@ -1,4 +1,9 @@
-"""The examples in the manual, in --help and in docstrings run, and the manual's links lead somewhere."""
+"""The examples in the manual, in --help and in docstrings run, and the manual's links lead somewhere.
+
+A page's ``sh`` and ``python`` blocks run beside a copy of ``examples/``. A ``text`` block shows what the last
+of them printed, and a line of ``...`` in it stands for lines left out. On a page with no commands, a ``text``
+block counts as output only if it comes right after the code, so that others can hold formulas.
+"""
 
 import doctest
 import importlib
@@ -18,7 +23,8 @@ from reliacore.io.tables.write import write_table
 from tests.io.chain_samples import DRN
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = ROOT / "examples"
+PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 # Stand-ins for the reader's own files. A page's csv block replaces links.csv.
 TOWNS = ["Berlin", "Hamburg", "Muenchen", "Paris", "A", "B"]
@@ -41,13 +47,23 @@ FILES = {
 }
 
 
+def page_name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def fences(page):
+    """The prose before each fenced block, its language and its content."""
+    pieces = re.split(r"(?sm)^```([^\n]*)\n(.*?)^```", page.read_text("utf-8"))
+    return zip(pieces[:-1:3], pieces[1::3], pieces[2::3], strict=True)
+
+
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+    return [content for _, kind, content in fences(page) if kind == language]
 
 
 def commands(text):
     """The calls of reliacore, but for those that need the reader's cluster."""
-    lines = re.findall(r"^ *reliacore (.*)", text, re.M)
+    lines = re.findall(r"^ *reliacore (.*)", text.replace("\\\n", " "), re.M)
     return [shlex.split(line, comments=True) for line in lines if "--scheduler" not in line]
 
 
@@ -60,28 +76,62 @@ def run(arguments):
 COMMANDS = {page: commands("".join(blocks(page, "sh"))) for page in PAGES}
 
 
+def steps(page, language):
+    """Each block of code in this language, with the outputs that the page shows for it."""
+    found = []
+    for prose, kind, content in fences(page):
+        if kind in ("sh", "python"):
+            found.append((kind, content, []))
+        elif kind == "text" and found and (COMMANDS[page] or not prose.strip()):
+            found[-1][2].append(content)
+    return [(code, outputs) for kind, code, outputs in found if kind == language]
+
+
+def shows(shown, printed):
+    """Whether these are whole lines of what was printed, in order."""
+    lines = [r"(?:.*\n)*?" if line == "..." else re.escape(line) + r" *\n" for line in shown.splitlines()]
+    return bool(re.search("^" + "".join(lines), printed, re.M))
+
+
+def check_outputs(outputs, printed):
+    for shown in outputs:
+        assert shows(shown, printed), f"The page shows:\n{shown}\nThe code before it prints:\n{printed}"
+
+
 @pytest.fixture
-def own_files(tmp_path, monkeypatch):
+def clone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")  # the width of the outputs shown
+    shutil.copytree(EXAMPLES, "examples")
+
+
+@pytest.fixture
+def own_files(clone):
     for name, text in FILES.items():
         Path(name).write_text(text)
-    shutil.copy(ROOT / "tests/io/inputs/carrier.xlsx", "carrier.xlsx")
+    shutil.copy(EXAMPLES / "carrier.xlsx", "carrier.xlsx")
     write_table("links.xlsx", ("from", "to", "availability"), [(*link, 0.99) for link in RING])
 
 
 @pytest.mark.usefixtures("own_files")
-@pytest.mark.parametrize("page", [page for page in PAGES if COMMANDS[page]], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if COMMANDS[page]], ids=page_name)
 def test_commands_run(page):
     for table in blocks(page, "csv"):
         Path("links.csv").write_text(table, "utf-8")
-    printed = "".join(map(run, COMMANDS[page]))
-    for shown in blocks(page, "text"):
-        assert shown in printed
+    for code, outputs in steps(page, "sh"):
+        check_outputs(outputs, "".join(map(run, commands(code))))
+
+
+def test_a_wrong_output_is_caught():
+    printed = "SAIFI 1.25\nSAIDI 3.5\nCAIDI 2.8\n"
+    assert shows("SAIFI 1.25\n...\nCAIDI 2.8\n", printed)
+    for wrong in ("SAIFI 1.2\n", "1.25\n", "SAIFI 1.25\nCAIDI 2.8\n", "CAIDI 2.8\n...\nSAIFI 1.25\n"):
+        assert not shows(wrong, printed)
 
 
 def test_the_manual_shows_some_output():
-    """A text block on a page with commands is their output. Without any, that check would test nothing."""
-    assert any(blocks(page, "text") for page in PAGES if COMMANDS[page])
+    """Without any, the check of outputs would test nothing."""
+    assert any(outputs for page in PAGES for _, outputs in steps(page, "sh"))
 
 
 @pytest.mark.usefixtures("own_files")
@@ -94,18 +144,17 @@ def test_help_has_examples_that_run(name):
         run(arguments)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.usefixtures("clone")
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=page_name)
+def test_examples_run(page, monkeypatch, capsys):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     names = {"__name__": "example"}
-    for number, block in enumerate(blocks(page, "python"), start=1):
-        exec(compile(block, f"{page.name}, example {number}", "exec"), names)
+    for number, (code, outputs) in enumerate(steps(page, "python"), start=1):
+        exec(compile(code, f"{page.name}, example {number}", "exec"), names)
+        check_outputs(outputs, capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", sorted({*PAGES, *ROOT.glob("*.md")}), ids=page_name)
 def test_links(page):
     for target, anchor in re.findall(
         r"\]\((?!http)([^)#]*)#?([^)]*)\)", re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))

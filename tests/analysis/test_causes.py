@@ -4,7 +4,7 @@ import pytest
 
 import reliacore as rc
 
-WORKBOOK = Path(__file__).parents[1] / "io/inputs/carrier.xlsx"
+WORKBOOK = Path(__file__).parents[2] / "examples/carrier.xlsx"
 
 
 def test_the_duct_leads_and_negligible_links_are_left_out():

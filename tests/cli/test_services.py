@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from reliacore.cli import main
 
-CARRIER = str(Path(__file__).parents[1] / "io/inputs/carrier.xlsx")
+CARRIER = str(Path(__file__).parents[2] / "examples/carrier.xlsx")
 
 
 @pytest.fixture(autouse=True)

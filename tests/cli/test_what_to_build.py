@@ -9,7 +9,7 @@ import pytest
 import reliacore as rc
 from tests.cli.test_design import run
 
-CARRIER = str(Path(__file__).parents[1] / "io" / "inputs" / "carrier.xlsx")
+CARRIER = str(Path(__file__).parents[2] / "examples/carrier.xlsx")
 FILES = {
     "links.csv": "name,from,to,q\nL1,a,b,0.1\nL2,b,Bad-Ems,0.1\nL3,Bad-Ems,d,0.1\nL4,a,b,0.5\n",
     "offers.csv": "from;to;Preis;q\na;d;9;0,01\nb;d;4;0,01\n",

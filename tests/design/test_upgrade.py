@@ -21,7 +21,7 @@ from reliacore.services.demands import demands_of
 from tests.design.upgrade_twins import check_plans, random_case
 from tests.interrupts import assert_interruptible
 
-CARRIER = Path(__file__).parents[1] / "io" / "inputs" / "carrier.xlsx"
+CARRIER = Path(__file__).parents[2] / "examples/carrier.xlsx"
 KINDS = ("reroute", "replicas", "quorum", "limited", "routes", "none", "1+1")
 LINE = rc.Network([("a", "b"), ("b", "c")], q=0.01, lengths=10)
 ACROSS = [rc.Service("a", "c", name="S", sla=0.999)]

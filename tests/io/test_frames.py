@@ -13,7 +13,7 @@ import reliacore as rc
 from reliacore.io.formats.node_link import node_link_text
 
 pytestmark = pytest.mark.filterwarnings("error::reliacore.InputWarning")
-CARRIER = Path(__file__).with_name("inputs") / "carrier.xlsx"
+CARRIER = Path(__file__).parents[2] / "examples/carrier.xlsx"
 from_pandas = rc.Network.from_pandas
 
 

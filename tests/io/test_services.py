@@ -7,7 +7,7 @@ import pytest
 import reliacore as rc
 from tests.networks import SHARED, needs_shared
 
-CARRIER = Path(__file__).with_name("inputs") / "carrier.xlsx"
+CARRIER = Path(__file__).parents[2] / "examples/carrier.xlsx"
 
 
 @pytest.fixture

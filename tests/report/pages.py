@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from reliacore.cli import main
 
-WORKBOOK = str(Path(__file__).parents[1] / "io/inputs/carrier.xlsx")
+WORKBOOK = str(Path(__file__).parents[2] / "examples/carrier.xlsx")
 HOSTILE = "</title></svg><script>document.title='run'</script><img src=x>"
 
 
