@@ -1,6 +1,5 @@
 """Guaranteed bounds on the real networks, and on others that are out of exact reach."""
 
-import csv
 import random
 
 import networkx as nx
@@ -9,14 +8,10 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 import reliacore as rc
-from tests.networks import SHARED, complete, grid, needs_shared
+from tests.networks import complete, grid
+from tests.reference import real_networks
 
 ONE_PERCENT_WIDE = 0.005  # rel_error is half of the width
-
-
-def real_networks():
-    with (SHARED / "reference/topohub.csv").open() as table:
-        return list(csv.DictReader(table))
 
 
 def width(result):
@@ -36,17 +31,15 @@ def bound_all(benchmark, target, title, questions):
     return results
 
 
-@needs_shared
 @pytest.mark.parametrize("q", [0.001, 0.01])
 def test_real_networks(benchmark, target, q):
-    rows = real_networks()
-    questions = [(rc.read_network(f"topohub:{row['key']}", q=q), None) for row in rows]
-    results = bound_all(benchmark, target, f"{len(rows)} real networks, q = {q}", questions)
-    for row, result in zip(rows, results, strict=True):
+    known = real_networks()
+    questions = [(rc.read_network(f"topohub:{key}", q=q), None) for key in known]
+    results = bound_all(benchmark, target, f"{len(known)} real networks, q = {q}", questions)
+    for (key, value), (net, _), result in zip(known.items(), questions, results, strict=True):
         low, high = result.interval
-        assert 0 < low <= high <= 1
-        if q == 0.01 and row["unreliability"]:
-            assert low * (1 - 1e-10) <= float(row["unreliability"]) <= high * (1 + 1e-10), row["key"]
+        right = value if value and q == 0.01 else rc.reliability(net, method="exact").unreliability
+        assert low * (1 - 1e-10) <= right <= high * (1 + 1e-10), key
 
 
 def far_pair(net):
@@ -61,19 +54,23 @@ def far_pair(net):
     return rc.Network(net.links, q=1e-3, node_q={node: 1e-4 for node in nodes if node not in pair}), pair
 
 
-@needs_shared
 @pytest.mark.parametrize(
     ("pairs", "digits", "seconds"), [(False, 9, 3), (True, 6, 5)], ids=["all", "far pairs"]
 )
 def test_the_default_on_real_networks(benchmark, target, pairs, digits, seconds):
-    rows = real_networks()
-    networks = [rc.read_network(f"topohub:{row['key']}", q=0.01) for row in rows]
+    known = real_networks()
+    networks = [rc.read_network(f"topohub:{key}", q=0.01) for key in known]
     questions = list(filter(None, map(far_pair, networks))) if pairs else [(net, None) for net in networks]
     results = benchmark.pedantic(lambda: [rc.reliability(*question) for question in questions], rounds=1)
-    for row, result in zip([] if pairs else rows, results, strict=not pairs):
-        assert not row["unreliability"] or result.unreliability == pytest.approx(
-            float(row["unreliability"]), rel=1e-9
-        )
+    values = [None] * len(questions) if pairs else known.values()
+    for question, result, value in zip(questions, results, values, strict=True):
+        if value:
+            assert result.unreliability == pytest.approx(value, rel=1e-9, abs=0)
+        else:  # no reference, so a sample judges it
+            sample = rc.estimate(*question, rel_error=0.05, seed=1, time_limit=2)
+            assert abs(result.unreliability - sample.unreliability) <= (
+                3 * (sample.interval[1] - sample.interval[0]) + 1e-9 * result.unreliability
+            )
     good = sum(result.guaranteed and width(result) <= 10.0**-digits for result in results)
     title = f"By default, {'far pairs in ' if pairs else ''}{len(questions)} real networks"
     target(f"{title}: with {digits} guaranteed digits", good, at_least=len(questions))
@@ -81,13 +78,12 @@ def test_the_default_on_real_networks(benchmark, target, pairs, digits, seconds)
     target(f"{title}: slowest, seconds", max(result.seconds for result in results), at_most=seconds)
 
 
-@needs_shared
 def test_pairs_in_the_hard_real_networks(benchmark, target):
     """Both ends have three links or more, since a single link at one would hide the rest of the network."""
     questions = []
-    for row in real_networks():
-        if not row["unreliability"]:
-            net = rc.read_network(f"topohub:{row['key']}", q=0.001)
+    for key, value in real_networks().items():
+        if not value:
+            net = rc.read_network(f"topohub:{key}", q=0.001)
             ends = [node for link in net.links for node in link]
             hubs = [node for node in net.nodes if ends.count(node) >= 3]
             questions.append((net, random.Random(0).sample(hubs, 2)))

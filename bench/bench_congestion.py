@@ -1,5 +1,6 @@
-"""Congestion on germany50, beside NetGraph."""
+"""Congestion on germany50 and other SNDlib networks, beside NetGraph."""
 
+import math
 import random
 import time
 
@@ -11,6 +12,7 @@ from ngraph.analysis.functions import build_demand_placement_inputs, demand_plac
 from ngraph.analysis.placement import place_demands
 
 import reliacore as rc
+from bench.chart import OURS, Panel
 from reliacore._core.budget import Budget
 from reliacore.network.parts import part_chances
 from reliacore.network.question import lower
@@ -21,12 +23,13 @@ from reliacore.services.congestion.traffic import traffic_of
 from reliacore.services.demands import demands_of
 
 GERMANY50, CAPACITY = "topohub:sndlib/germany50", 393
+ROUTING = Panel("Routing all demands after 4 or more failures, SNDlib networks", "demands")
 
 
 class Ours:
-    def __init__(self):
-        self.net = net = rc.read_network(GERMANY50, q=0.005, capacities=CAPACITY)
-        self.services = rc.read_services(GERMANY50)
+    def __init__(self, path=GERMANY50, capacity=CAPACITY):
+        self.net = net = rc.read_network(path, q=0.005, capacities=capacity)
+        self.services = rc.read_services(path)
         question, weights = lower(net, None, net.nodes), np.array([each.weight for each in self.services])
         self.traffic = traffic_of(net, question, demands_of(net, self.services), weights, net.capacities)
         self.ask = Ask(part_chances(question), weights / weights.sum())
@@ -104,25 +107,33 @@ def test_the_mean_of_germany50(benchmark, target):
     target("germany50 with congestion, error of the mean at 95%", error, at_most=0.01)
 
 
-def test_one_state_beside_netgraph(benchmark, target):
-    ours, rng = Ours(), random.Random(1)
+@pytest.mark.parametrize("name", ["polska", "nobel-germany", "nobel-eu", "germany50", "cost266"])
+def test_one_state_beside_netgraph(benchmark, target, curve, name):
+    path, rng = f"topohub:sndlib/{name}", random.Random(1)
+    capacity = CAPACITY if path == GERMANY50 else 1.5 * Ours(path).loads([]).max()
+    ours = Ours(path, capacity)
     states = [rng.sample(range(len(ours.net.links)), failures) for failures in range(7) for _ in range(5)]
     roomy = NetGraph(ours, 1e9)  # it would drop what does not fit
     for failed in states:
         assert ours.loads(failed) == pytest.approx(roomy.loads(failed), abs=1e-6)
-    peer, seconds = NetGraph(ours, CAPACITY), []
+    peer, seconds = NetGraph(ours, capacity), []
     for failed in states:
         started = time.process_time()
         placed = peer.evaluate(failed).summary.overall_ratio
         seconds.append(time.process_time() - started)
-        assert (ours.loads(failed) <= CAPACITY).all() or placed < 1
+        assert (ours.loads(failed) <= capacity).all() or placed < 1
     theirs = float(np.median(seconds))
 
     likeliest = States(ours.ask.chances, Budget())
-    listed = Listed(*likeliest.take(113_653), 0)  # those with up to three failures
+    listed = Listed(
+        *likeliest.take(sum(math.comb(len(ours.net.links), failures) for failures in range(4))), 0
+    )
     drawn = Drawn(likeliest.steps, likeliest.remainder().pick(10_000, np.random.default_rng(1)), (1,))
     each_listed = benchmark.pedantic(ours.seconds, [listed]) / len(listed.chances)
     each_drawn = ours.seconds(drawn) / len(drawn.candidates)
-    target("germany50, one state by NetGraph, ms", 1e3 * theirs)
-    target("germany50, one of the likeliest states, times faster", theirs / each_listed, at_least=100)
-    target("germany50, a random state of 4 or more failures, times faster", theirs / each_drawn, at_least=100)
+    curve(ROUTING, OURS, len(ours.services), each_drawn)
+    curve(ROUTING, "NetGraph", len(ours.services), float(np.median(seconds[20:])))
+    if path == GERMANY50:
+        target("germany50, one state by NetGraph, ms", 1e3 * theirs)
+        target("  a state of up to 3 failures, times faster", theirs / each_listed, at_least=100)
+        target("  a random state of 4 or more, times faster", theirs / each_drawn, at_least=100)

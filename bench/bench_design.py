@@ -1,7 +1,6 @@
 """Design: proofs, the local search, the genetic algorithm, two larger problems, and upgrades."""
 
 import itertools
-import json
 import random
 import time
 from dataclasses import replace
@@ -13,12 +12,12 @@ import reliacore as rc
 from reliacore import design
 from reliacore.io.assembly.geography import great_circle_km
 from tests.design.design_twins import random_matrix
-from tests.networks import SHARED, needs_shared
+from tests.reference import design_problems
 
 
 def reference(number):
     """Return the arguments and the best known cost of one of the 17 reference problems."""
-    problem = json.loads((SHARED / "reference/design_instances.json").read_text())[number - 1]
+    problem = design_problems()[number - 1]
     return {name: problem[name] for name in ("costs", "p", "min_reliability")}, problem["cost"]
 
 
@@ -46,7 +45,6 @@ def gap(found):
     return 100 * (1 - found.lower_bound / found.cost)
 
 
-@needs_shared
 def test_five_to_ten_nodes(benchmark, target):
     problems = [reference(number)[0] for number in range(1, 15)]
     problems += [fresh(number, seed) for number in range(6, 15) for seed in range(3)]
@@ -56,7 +54,6 @@ def test_five_to_ten_nodes(benchmark, target):
     target("design, 5 to 10 nodes: slowest, s", max(seconds for _, seconds in runs), at_most=1)
 
 
-@needs_shared
 @pytest.mark.parametrize("number", [15, 16, 17])
 def test_as_good_as_long_annealing(benchmark, target, number):
     arguments, known = reference(number)
@@ -67,7 +64,6 @@ def test_as_good_as_long_annealing(benchmark, target, number):
     target(f"{name}: largest gap to the lower bound, %", max(gap(found) for found, _ in runs))
 
 
-@needs_shared
 @pytest.mark.parametrize("number", [15, 16, 17])
 def test_seeds_agree_on_a_fresh_matrix(benchmark, target, number):
     arguments = fresh(number, 100)
@@ -79,7 +75,6 @@ def test_seeds_agree_on_a_fresh_matrix(benchmark, target, number):
     target(f"{name}: gap to the lower bound, %", gap(best))
 
 
-@needs_shared
 def test_proof_for_fifteen_nodes(benchmark, target):
     problems = [reference(15)[0], *(fresh(15, seed) for seed in range(9))]
     runs = once(benchmark, lambda: [verified(it, method="exact", seed=1, time_limit=60) for it in problems])
@@ -87,7 +82,6 @@ def test_proof_for_fifteen_nodes(benchmark, target):
     target("design, 15 nodes: slowest proof, s", max(seconds for _, seconds in runs), at_most=60)
 
 
-@needs_shared
 def test_genetic(benchmark, target):
     arguments, known = reference(17)
     found, seconds = once(
@@ -112,9 +106,8 @@ def greedy_unreliability(net, count, q):
     return unreliability
 
 
-@needs_shared
 def test_five_links_for_germany50(benchmark, target):
-    net = rc.read_network(SHARED / "corpus/sndlib/germany50.txt", p=0.999)
+    net = rc.read_network("topohub:sndlib/germany50", p=0.999)
     x, y = np.transpose([net.positions[node] for node in net.nodes])
     km = great_circle_km(x[:, None], y[:, None], x, y)
     found = once(

@@ -1,7 +1,6 @@
 """The exact engine beside Graphillion 2.1. Our times include building the network and planning."""
 
 import contextlib
-import csv
 import functools
 import random
 import subprocess
@@ -12,14 +11,17 @@ import topohub
 
 import reliacore as rc
 from bench import graphillion_peer, our_side
+from bench.chart import OURS, Panel
 from bench.measure import best_seconds, in_fresh_process
 from bench.probe import probe
 from reliacore._core.budget import Budget
 from reliacore.exact.solver import solve
 from reliacore.network.question import lower
-from tests.networks import SHARED, complete, grid, ladder, needs_shared
+from tests.networks import complete, grid, ladder, ladder_reliability
+from tests.reference import real_networks
 
 Q = 0.01
+GRIDS = Panel("Exact all-terminal reliability of a square grid, q = 0.01", "nodes")
 GRID_VALUES = {16: 4.663923385231573e-4, 22: 4.926601138286e-4}
 
 
@@ -33,11 +35,6 @@ def ours(links, **options):
 
 def real_links(key):
     return [(link["source"], link["target"]) for link in topohub.get(key)["edges"]]
-
-
-def reference_rows():
-    with open(SHARED / "reference/topohub.csv") as table:
-        return list(csv.DictReader(table))
 
 
 @functools.cache
@@ -63,30 +60,33 @@ def shortest(benchmark, call, rounds):
     return benchmark.pedantic(call, rounds=rounds), benchmark.stats.stats.min
 
 
-@needs_shared
 def test_small_real_networks(benchmark, target):
-    rows = [row for row in reference_rows() if row["key"].startswith(("sndlib", "topozoo"))]
-    networks = [real_links(row["key"]) for row in rows]
+    known = {key: value for key, value in real_networks().items() if key.startswith(("sndlib", "topozoo"))}
+    networks = [real_links(key) for key in known]
     values, seconds = shortest(benchmark, lambda: [ours(links) for links in networks], 5)
-    assert values == close([float(row["unreliability"]) for row in rows])
-    peer = 10.0  # an order is stopped once it can no longer win
+    assert values == close(list(known.values()))
+    peer = patience = 30.0  # an order is stopped once it can no longer win
     for order in reversed(graphillion_peer.ORDERS):
         with contextlib.suppress(subprocess.TimeoutExpired):
             peer = min(
                 peer,
                 in_fresh_process(graphillion_peer.total_seconds, networks, Q, order, timeout=peer + 1)[0],
             )
-    assert peer < 10
-    target(f"{len(rows)} small real networks, seconds (Graphillion: {peer:.3g})", seconds)
+    assert peer < patience
+    target(f"{len(known)} small real networks, seconds (Graphillion: {peer:.3g})", seconds)
     target("  times faster", peer / seconds, at_least=10)
 
 
-@pytest.mark.parametrize("size", [12, 13])
-def test_grid(benchmark, target, size):
+@pytest.mark.parametrize("size", [4, 6, 8, 10, 11, 12, 13])
+def test_grid(benchmark, target, curve, size):
     peer_value, peer_seconds, peer_bytes = best_of_graphillion(grid, size)
     links = grid(size)
     value, seconds = shortest(benchmark, lambda: ours(links), 3)
     assert value == close(peer_value, rel=1e-9)
+    curve(GRIDS, OURS, size**2, seconds)
+    curve(GRIDS, "Graphillion", size**2, peer_seconds)
+    if size < 12:
+        return
     _, _, peak = in_fresh_process(our_side.unreliability, links, Q)
     target(f"grid {size}, seconds (Graphillion: {peer_seconds:.3g})", seconds)
     target("  times faster", peer_seconds / seconds, at_least=150 if size == 13 else 10)
@@ -96,6 +96,7 @@ def test_grid(benchmark, target, size):
         at_most=0.25,
     )
     random.Random(0).shuffle(links)
+    assert ours(links) == close(value)
     target("  time with the links shuffled, relative", best_seconds(lambda: ours(links), 2) / seconds)
 
 
@@ -123,7 +124,11 @@ def test_beyond_graphillion(benchmark, target, key):
 
 def test_small_call(benchmark, target):
     links = complete(5)
-    benchmark(lambda: rc.reliability(rc.Network(links, q=Q)))
+    result = benchmark(lambda: rc.reliability(rc.Network(links, q=Q)))
+    cuts = {4: 5, 5: 30, 6: 85, 7: 120, 8: 45, 9: 10, 10: 1}  # the sets of so many links that split K5
+    assert result.unreliability == close(
+        sum(n * Q**size * (1 - Q) ** (10 - size) for size, n in cuts.items())
+    )
     target("10 links (K5), microseconds a call", 1e6 * benchmark.stats.stats.median, at_most=100)
 
 
@@ -132,7 +137,8 @@ def test_ladder(benchmark, target):
         return rc.reliability(rc.Network(links, q=Q), [0, links[-1][1]], method="exact")
 
     short, long = ladder(5_000), ladder(50_000)
-    _, seconds = shortest(benchmark, lambda: ends(long), 3)
+    result, seconds = shortest(benchmark, lambda: ends(long), 3)
+    assert result.reliability == close(ladder_reliability(50_000, 1 - Q), rel=1e-9)
     target("ladder of 100,000 nodes, end to end, seconds", seconds)
     target(
         "  time per node against 10,000 nodes", seconds / 10 / best_seconds(lambda: ends(short)), at_most=1.5
@@ -140,45 +146,41 @@ def test_ladder(benchmark, target):
 
 
 def test_import(target):
-    script = "import numpy, time; t = time.perf_counter(); import reliacore; print(time.perf_counter() - t)"
-    seconds = min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5))
-    target("import after NumPy, milliseconds", 1e3 * seconds, at_most=50)
+    """Most of the package loads on first use, so the first answer is timed as well."""
+    script = (
+        "import numpy; from time import perf_counter as now;"
+        "t = now(); import reliacore as rc; print(now() - t);"
+        "print(rc.reliability(rc.Network([(0, 1), (0, 1)], q=0.5)).unreliability, now() - t)"
+    )
+    runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
+    imported, values, answered = ([*map(float, column)] for column in zip(*runs, strict=True))
+    assert values == [0.25] * 5
+    target("import after NumPy, milliseconds", 1e3 * min(imported), at_most=50)
+    target("  with the first answer", 1e3 * min(answered))
 
 
-@needs_shared
 def test_all_real_networks(benchmark, target):
-    rows, solved = reference_rows(), {}
+    known, solved = real_networks(), {}
 
     def solve_all():
-        for row in rows:
-            question, statistics = lower(rc.Network(real_links(row["key"]), q=Q)), {}
+        for key in known:
+            question, statistics = lower(rc.Network(real_links(key), q=Q)), {}
             try:
                 with Budget(10, 8e9) as budget:
-                    solved[row["key"]] = (
-                        question,
-                        solve(question, budget, 2, statistics=statistics)[1],
-                        budget.elapsed,
-                    )
+                    value = solve(question, budget, 2, statistics=statistics)[1]
+                    solved[key] = question, value, budget.elapsed
             except rc.LimitError:
-                width = statistics["width"]
-                target(
-                    f"  not solved: {row['key']}, width of the best plan",
-                    f"{width:g}",
-                )
+                target(f"  not solved: {key}, width of the best plan", statistics["width"])
 
     benchmark.pedantic(solve_all, rounds=1)
-    target(f"of {len(rows)} real networks, exact within 10 s", len(solved), at_least=341)
-    target("  the slowest, seconds", max(seconds for *_, seconds in solved.values()))
-    for row in rows:
-        if row["key"] in solved:
-            question, value, seconds = solved[row["key"]]
-            if row["unreliability"]:
-                assert value == close(float(row["unreliability"])), row["key"]
-            else:  # no reference, so solve it again under another plan
-                assert value == close(solve(question, Budget(), 2, shape="tree", seed=1)[1], rel=1e-12), row[
-                    "key"
-                ]
-                target(f"  new value: {row['key']} in {seconds:.2g} s", f"{value:.13g}")
+    target(f"of {len(known)} real networks, exact within 10 s", len(solved), at_least=341)
+    slowest = max(solved, key=lambda key: solved[key][2])
+    target(f"  the slowest, {slowest}, seconds", solved[slowest][2])
+    for key, (question, value, _) in solved.items():
+        if known[key]:
+            assert value == close(known[key]), key
+        else:  # no reference, so solve it again under another plan
+            assert value == close(solve(question, Budget(), 2, shape="tree", seed=1)[1], rel=1e-12), key
 
 
 @pytest.mark.parametrize(("size", "q"), [(14, 0.4), (22, Q)])
@@ -200,12 +202,10 @@ def test_threads_and_transitions(benchmark, target, size, q):
 
 
 def test_bare_updates(target):
-    bare_update_seconds = probe("engine_probe").bare_update_seconds
     for states in (2_700_000, 10_000):
-        target(
-            f"nanoseconds per bare update of {states:,} entries",
-            1e9 * bare_update_seconds(states, 20_000_000),
-        )
+        seconds, entries, lost_mass = probe("engine_probe").bare_updates(states, 20_000_000)
+        assert (entries, lost_mass) == (pytest.approx(states, rel=1e-3), 0)  # a few states are never drawn
+        target(f"nanoseconds per bare update of {states:,} entries", 1e9 * seconds)
 
 
 def test_frequent_failures(benchmark, target):
@@ -218,17 +218,19 @@ def test_frequent_failures(benchmark, target):
 
 
 @pytest.mark.parametrize(("size", "most_seconds", "most_megabytes"), [(16, 1, 100), (22, 10, None)])
-def test_wide_grid(benchmark, target, size, most_seconds, most_megabytes):
+def test_wide_grid(benchmark, target, curve, size, most_seconds, most_megabytes):
     (value, seconds), _, peak = benchmark.pedantic(
         in_fresh_process, (our_side.unreliability, grid(size), Q), rounds=1
     )
     assert value == close(GRID_VALUES[size], rel=2e-13)
+    curve(GRIDS, OURS, size**2, seconds)
     target(f"grid {size}, seconds", seconds, at_most=most_seconds)
     target("  megabytes", peak / 1e6, at_most=most_megabytes)
 
 
 def test_ctrl_c_with_large_tables(target):
-    delay, _, peak = in_fresh_process(our_side.seconds_to_interrupt, grid(16), 0.4, 20)
+    (delay, afterwards), _, peak = in_fresh_process(our_side.seconds_to_interrupt, grid(16), 0.4, 20)
+    assert afterwards == close(0.4**2)
     target(
         f"seconds to answer Ctrl-C in grid 16 at q = 0.4, with {peak / 1e9:.1f} GB in use", delay, at_most=0.2
     )

@@ -1,8 +1,5 @@
-"""Reading a million links in each format, refusing hostile files, and the report for 754 nodes."""
+"""Reading a million links in each format, and refusing hostile files."""
 
-import json
-import subprocess
-import sys
 import time
 import zipfile
 
@@ -11,7 +8,6 @@ import pytest
 
 import reliacore as rc
 from bench.measure import best_seconds
-from tests.networks import SHARED, needs_shared
 
 MILLION = 1_000_000
 
@@ -82,7 +78,8 @@ def test_a_million_rows_that_mirror_each_other(benchmark, target, tmp_path):
 def test_reading_is_linear(target, tmp_path):
     seconds = []
     for count in (MILLION // 4, MILLION):
-        write_links(tmp_path / "links", "CSV", count)
+        p = write_links(tmp_path / "links", "CSV", count)
+        np.testing.assert_allclose(rc.read_network(tmp_path / "links").p, p, atol=1e-6)
         seconds.append(best_seconds(lambda: rc.read_network(tmp_path / "links"), rounds=2) / count)
     target("time per link of CSV, a million over a quarter of a million", seconds[1] / seconds[0], at_most=2)
 
@@ -99,24 +96,3 @@ def test_bombs_are_refused_quickly(target, tmp_path):
         with pytest.raises(rc.InputError, match=cause):
             rc.read_network(tmp_path / name)
         target(f"refuse {name}: seconds", time.perf_counter() - started, at_most=1)
-
-
-@needs_shared
-def test_report_for_754_nodes(benchmark, target, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "reliacore",
-        "report",
-        SHARED / "corpus/zoo/Kdl.gml",
-        "--q",
-        "0.01",
-        "--json",
-    ]
-    output = benchmark.pedantic(
-        subprocess.check_output, [[*command, "-o", tmp_path / "report.html"]], rounds=1
-    )
-    found = json.loads(output)
-    assert found["unreliability"] == pytest.approx(0.580072467733634, rel=1e-10)
-    assert not found["incomplete"]
-    target("report for zoo/Kdl.gml, from the shell: seconds", benchmark.stats["min"], at_most=10)

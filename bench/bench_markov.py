@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from bench.chart import OURS, Panel
 from bench.measure import best_seconds, in_fresh_process
 from reliacore import markov
 from reliacore.markov._transient import choice
@@ -17,6 +18,7 @@ from tests.markov.models import independent, line_rates, pools, units
 
 YEAR = 8760
 STATIONS = 128
+CLUSTER = Panel("Long-run availability of the workstation cluster", "states")
 NO_PREMIUM = 2.0621089065e-3  # as in the Quantitative Verification Benchmark Set
 
 
@@ -88,18 +90,20 @@ def test_cluster(benchmark, target):
     )
 
 
-@pytest.mark.parametrize("sound", [True, False], ids=["sound", "unsound"])
-def test_cluster_beside_storm(benchmark, target, sound):
+@pytest.mark.parametrize("stations", [4, 8, 16, 32, 64, STATIONS])
+def test_cluster_beside_storm(benchmark, target, curve, stations):
     """stormpy defaults to sound solvers. A plain ``Environment()`` picks quicker ones, with no bound."""
-    pytest.importorskip("stormpy")
-    rates, premium = cluster(STATIONS)
+    rates, premium = cluster(stations)
     result = benchmark.pedantic(markov.availability, (markov.Chain(rates), premium), rounds=3)
-    theirs, seconds = in_fresh_process(solve_cluster_with_storm, STATIONS, sound)[0]
-    assert theirs == pytest.approx(result.unavailability, rel=1e-2)
-    peer = "sound Storm" if sound else "unsound Storm"
-    target(f"Cluster, seconds of {peer}", seconds)
-    target(f"Cluster, relative error of {peer}", abs(theirs / NO_PREMIUM - 1))
-    target(f"Cluster, times faster than {peer}", seconds / benchmark.stats["min"], at_least=25)
+    curve(CLUSTER, OURS, len(premium), benchmark.stats["min"])
+    for peer, sound in (("Storm, defaults", True), ("Storm, no error bound", False)):
+        theirs, seconds = in_fresh_process(solve_cluster_with_storm, stations, sound)[0]
+        assert theirs == pytest.approx(result.unavailability, rel=1e-2)
+        curve(CLUSTER, peer, len(premium), seconds)
+        if stations == STATIONS:
+            target(f"Cluster, seconds of {peer}", seconds)
+            target("  its relative error", abs(theirs / NO_PREMIUM - 1))
+            target("  times faster", seconds / benchmark.stats["min"], at_least=25)
 
 
 def stiff_question(model, enough):
@@ -123,6 +127,7 @@ def test_thirteen_units(benchmark, target):
     chain, up, exact = thirteen_units(3600, YEAR)
     assert exact == pytest.approx(5.989795980796e-7, rel=1e-12, abs=0)
     result = benchmark.pedantic(markov.availability, (chain, up, YEAR), rounds=2)
+    assert result.unavailability == pytest.approx(exact, rel=1e-8, abs=0)
     target("13 stiff units at a year, seconds", benchmark.stats["min"], at_most=10)
     target("13 stiff units, relative error", abs(result.unavailability / exact - 1), at_most=1e-8)
     for name, reboot, horizon in (
@@ -156,13 +161,15 @@ def test_stiff_chain_beside_squaring(benchmark, target, monkeypatch):
 
 def test_stiff_lattice(benchmark, target):
     error, seconds, peak = benchmark.pedantic(in_fresh_process, (solve_lattice,), rounds=1)
+    assert error < 1e-8
     target("Stiff lattice of 100,489 states at a year, seconds", seconds, at_most=30)
     target("Stiff lattice, relative error", error, at_most=1e-8)
     target("Stiff lattice, peak MB", peak / 1e6, at_most=2000)
 
 
 def test_dense(benchmark, target):
-    gth_solve = pytest.importorskip("quantecon").gth_solve
+    from quantecon import gth_solve  # not above, where it would count in the memory of the fresh processes
+
     rates = np.random.default_rng(0).random((2000, 2000))
     np.fill_diagonal(rates, 0)
     ours = benchmark.pedantic(lambda: markov.stationary(markov.Chain(rates)), rounds=7).probabilities

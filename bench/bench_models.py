@@ -6,13 +6,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import repyability
+from graphillion import GraphSet
 
 import reliacore as rc
+from bench.chart import OURS, Panel
 from bench.measure import best_seconds
 from tests.awkward import chains_into_a_clique, fat_tree, torus
-from tests.networks import SHARED, grid, needs_shared
+from tests.networks import grid
 
 SCENARIOS = 100_000
+BIRNBAUM = Panel("Birnbaum importance of every link, corners of a grid, q = 0.01", "nodes")
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +33,6 @@ def seconds_each(call, repeats=200):
 
 
 def test_a_batch_against_graphillion(benchmark, target, germany):
-    graphs = pytest.importorskip("graphillion").GraphSet
     model, q = rc.compile(germany), scenarios(germany, SCENARIOS)
     fails = benchmark.pedantic(model.unreliability, (q,), rounds=3)
     each = benchmark.stats.stats.min / SCENARIOS
@@ -42,14 +45,14 @@ def test_a_batch_against_graphillion(benchmark, target, germany):
         ("its own order", germany.links, "greedy"),
         ("swept order", swept, "as-is"),
     ):
-        graphs.set_universe(list(links), traversal=traversal)
-        assert 1 - graphs.reliability(p, nodes) == pytest.approx(fails[0], rel=1e-9)
-        peer = best_seconds(lambda: graphs.reliability(p, nodes))
+        GraphSet.set_universe(list(links), traversal=traversal)
+        assert 1 - GraphSet.reliability(p, nodes) == pytest.approx(fails[0], rel=1e-9)
+        peer = best_seconds(lambda: GraphSet.reliability(p, nodes))
         target(
             f"germany50 batch, times faster than GraphSet.reliability, {order}", peer / each, at_least=1000
         )
 
-    connected = graphs.connected_components(nodes)
+    connected = GraphSet.connected_components(nodes)
     assert 1 - connected.probability(p) == pytest.approx(fails[0], rel=1e-9)
     peer = best_seconds(lambda: connected.probability(p))
     target("germany50 batch, times faster than a set built once, swept order", peer / each)
@@ -82,25 +85,27 @@ def test_the_gradient(benchmark, target, germany, q):
         target(f"germany50 at q = {q:g}, gradient over evaluation, {name}", ratio, at_most=4)
 
 
-def test_birnbaum_against_repyability(benchmark, target):
-    peer_network = pytest.importorskip("repyability").Network
-    links = grid(8)
+@pytest.mark.parametrize("size", range(4, 10))
+def test_birnbaum_against_repyability(benchmark, target, curve, size):
+    links, corners = grid(size), [0, size**2 - 1]
 
     def peer():
         named = {f"link {number}": (*link, 0.01) for number, link in enumerate(links)}
-        found = peer_network(named, 0, 63).birnbaum_importance()
+        found = repyability.Network(named, *corners).birnbaum_importance()
         return [float(found[name]) for name in named]
 
-    birnbaum = benchmark(lambda: rc.importance(rc.Network(links, q=0.01), [0, 63]).birnbaum)
+    birnbaum = benchmark(lambda: rc.importance(rc.Network(links, q=0.01), corners).birnbaum)
     assert birnbaum == pytest.approx(peer(), rel=1e-9, abs=1e-18)  # the peer's small values cancel
-    target("grid 8, all Birnbaum values, milliseconds", benchmark.stats.stats.min * 1e3)
-    ratio = best_seconds(peer) / benchmark.stats.stats.min
-    target("grid 8, all Birnbaum values, times faster than RePyability", ratio, at_least=50)
+    ours, theirs = benchmark.stats.stats.min, best_seconds(peer)
+    curve(BIRNBAUM, OURS, size**2, ours)
+    curve(BIRNBAUM, "RePyability", size**2, theirs)
+    if size == 8:
+        target("grid 8, all Birnbaum values, milliseconds", ours * 1e3)
+        target("grid 8, all Birnbaum values, times faster than RePyability", theirs / ours, at_least=50)
 
 
-@needs_shared
 def test_small_cuts(benchmark, target):
-    net = rc.read_network(SHARED / "corpus/zoo/Kdl.gml", q=0.01)
+    net = rc.read_network("topohub:backbone/africa", q=0.01)
     cuts = benchmark(lambda: list(rc.minimal_cuts(net, max_size=3)))
     up = np.ones((len(cuts), len(net.links)), dtype=bool)
     for row, cut in zip(up, cuts, strict=True):
@@ -122,8 +127,8 @@ def test_small_cuts(benchmark, target):
     for size in (2, 3, 4):
         found = sum(1 for _ in rc.minimal_cuts(net, max_size=size))
         each.append(best_seconds(lambda size=size: list(rc.minimal_cuts(net, max_size=size))) / found)
-        target(f"Kdl, {found:,} cuts of up to {size} links, microseconds each", each[-1] * 1e6)
-    target("Kdl, slowest over fastest time per cut", max(each) / min(each), at_most=2)
+        target(f"backbone/africa, {found:,} cuts of up to {size} links, microseconds each", each[-1] * 1e6)
+    target("backbone/africa, slowest over fastest time per cut", max(each) / min(each), at_most=2)
 
 
 def chains():

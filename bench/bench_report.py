@@ -1,4 +1,4 @@
-"""The whole of ``reliacore report``, from the shell: for a workbook, and for a city's water network."""
+"""``reliacore report`` from the shell, for a workbook, a backbone and a city's water network."""
 
 import json
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import reliacore as rc
+from tests.reference import real_networks
 
 WORKBOOK = Path(__file__).parents[1] / "examples/carrier.xlsx"
 
@@ -36,10 +37,17 @@ def test_the_workbook_with_its_cure(benchmark, target, tmp_path):
     target("report for the workbook, from the shell: seconds", benchmark.stats["min"], at_most=10)
 
 
+def test_a_backbone(benchmark, target, tmp_path):
+    key = "backbone/europe_nosc"
+    found = report(benchmark, tmp_path, f"topohub:{key}", "--q", "0.01")
+    assert found["unreliability"] == pytest.approx(real_networks()[key], rel=1e-9)
+    assert not found["incomplete"]
+    target(f"report for {key}, from the shell: seconds", benchmark.stats["min"], at_most=10)
+
+
 @pytest.mark.filterwarnings("ignore::reliacore.InputWarning")
 def test_net6(benchmark, target, tmp_path):
     """The worst node is checked by the exact engine, alone."""
-    pytest.importorskip("wntr")
     path = distribution("wntr").locate_file("wntr/library/networks/Net6.inp")
     supply = report(benchmark, tmp_path, path, "--cuts-per-km-year", "0.2", "--mttr", "8")["supply"]
     hours, node = max(zip(supply["hours_per_year"], supply["nodes"], strict=True))

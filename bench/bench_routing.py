@@ -58,7 +58,6 @@ def test_protected_demands(benchmark, target):
 
 @pytest.mark.parametrize("stretch", [1.5, 2])
 def test_latency(benchmark, target, stretch):
-    pytest.importorskip("graphillion")
     read, rng = rc.read_network(GERMANY, q=0.01), random.Random(1)
     net, graph = rc.Network(read.links, q=0.01, lengths=read.lengths.round()), nx.Graph()
     named = [(*link, int(length)) for link, length in zip(net.links, net.lengths, strict=True)]
@@ -109,6 +108,6 @@ def test_quorum_in_a_fat_tree(benchmark, target, q, hosts):
     )
     assert (levels.converged, levels.guaranteed[0]) == (True, True)
     by_paths = rc.service_levels(net, [rc.Service(client, replicas, at_least=2, max_hops=40)], rel_error=0.01)
-    assert levels.unavailability == pytest.approx(by_paths.unavailability, rel=0.05)
+    assert levels.unavailability == pytest.approx(by_paths.unavailability, rel=0.05, abs=0)
     ends = "hosts" if hosts else "switches"
     target(f"fat-tree of 8 pods, 2 of 3 {ends}, q = {q}, seconds", benchmark.stats["min"], at_most=1)

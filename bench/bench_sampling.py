@@ -87,6 +87,7 @@ def test_coverage(target):
         assert all(result.trials for result in results)
         shares[name] = sum(result.interval[0] <= truth <= result.interval[1] for result in results) / 2
     worst = min(shares, key=shares.get)
+    assert shares[worst] >= 90  # an honest 95% interval falls below this about once in a thousand
     target(f"coverage on {len(shares)} networks, %", sum(shares.values()) / len(shares), at_least=93)
     target(f"lowest coverage ({worst}), %", shares[worst], at_least=90)
 
@@ -163,6 +164,7 @@ def record_honesty(target, name, seeds):
             converged += 1
             worst = max(worst, abs(result.unreliability - truth) / ((high - low) / 2))
     assert worst <= 5
+    assert held >= 0.85 * len(seeds)
     target(f"{name}: intervals that hold, %", 100 * held / len(seeds), at_least=93)
     target(f"{name}: converged within 2 s, %", 100 * converged / len(seeds))
     target(f"{name}: worst converged error, in half-widths", worst, at_most=5)

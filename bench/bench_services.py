@@ -4,7 +4,6 @@ import itertools
 import random
 import subprocess
 import time
-import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,21 +14,15 @@ import pytest
 import reliacore as rc
 from bench.measure import best_seconds, in_fresh_process
 from tests.awkward import fat_tree
-from tests.networks import SHARED, needs_shared
 
 PEER_SECONDS = 30
+SPARSE = "backbone/europe_nosc"  # 554 nodes and 846 links
 
 
 def repaired(path, q, node_q=0.0):
     """The same probabilities from times, so that the rows have outages too."""
     nodes = {"node_mtbf": 4 / node_q - 4, "node_mttr": 4} if node_q else {}
     return rc.read_network(path, mtbf=8 / q - 8, mttr=8, **nodes)
-
-
-def kdl(**chances):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rc.InputWarning)
-        return rc.read_network(SHARED / "corpus/zoo/Kdl.gml", **chances)
 
 
 def alone(net, sources, target):
@@ -59,17 +52,16 @@ def widest(levels):
     return ((high - low)[high > 0] / low[high > 0]).max()
 
 
-@needs_shared
-def test_every_node_of_kdl(benchmark, target):
-    net = kdl(q=0.01)
+def test_every_node_of_a_sparse_network(benchmark, target):
+    net = rc.read_network(f"topohub:{SPARSE}", q=0.01)
     levels = benchmark(rc.supply, net, net.nodes[:1])
-    loop = check_rows(levels, net, [(net.nodes[:1], node) for node in net.nodes], count=754)
-    target("Kdl, every node, seconds", benchmark.stats["min"])
-    target("Kdl, every node, times faster than a loop", loop / benchmark.stats["min"], at_least=100)
+    loop = check_rows(levels, net, [(net.nodes[:1], node) for node in net.nodes], count=len(levels))
+    target(f"{SPARSE}, every node, seconds", benchmark.stats["min"])
+    target(f"{SPARSE}, every node, times faster than a loop", loop / benchmark.stats["min"], at_least=100)
 
 
-def all_pairs_of_kdl():
-    net = kdl(q=0.01)
+def all_pairs_of_a_sparse_network():
+    net = rc.read_network(f"topohub:{SPARSE}", q=0.01)
     started = time.perf_counter()
     levels = rc.service_levels(net)
     seconds = time.perf_counter() - started
@@ -77,11 +69,10 @@ def all_pairs_of_kdl():
     return seconds
 
 
-@needs_shared
-def test_all_pairs_of_kdl(benchmark, target):
-    seconds, _, peak = benchmark.pedantic(in_fresh_process, [all_pairs_of_kdl], rounds=1)
-    target("Kdl, all pairs, seconds", seconds, at_most=20)
-    target("Kdl, all pairs, MB", peak / 1e6, at_most=500)
+def test_all_pairs_of_a_sparse_network(benchmark, target):
+    seconds, _, peak = benchmark.pedantic(in_fresh_process, [all_pairs_of_a_sparse_network], rounds=1)
+    target(f"{SPARSE}, all pairs, seconds", seconds, at_most=20)
+    target(f"{SPARSE}, all pairs, MB", peak / 1e6, at_most=500)
 
 
 def germany50():
@@ -198,5 +189,6 @@ def test_a_fat_tree_that_is_too_wide_for_a_pass(benchmark, target):
     levels = benchmark.pedantic(
         rc.service_levels, [net, [(leaves[0], leaf) for leaf in leaves[-20:]]], rounds=1
     )
-    assert levels.unavailability == pytest.approx(levels.unavailability[0], rel=1e-5)  # by symmetry
+    # Nearly always, one of the two ends has failed.
+    assert levels.unavailability == pytest.approx([1 - 0.999**2] * 20, rel=1e-6)
     target("fat-tree of 16 pods, seconds for each service", benchmark.stats["min"] / len(levels))

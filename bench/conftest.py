@@ -1,8 +1,11 @@
-"""Collects each benchmark's figure beside its target, and prints them after the timings."""
+"""Collects each benchmark's figure beside its target, prints them after the timings, and draws the chart."""
 
 import pytest
 
+from bench import chart
+
 _ROWS = pytest.StashKey[list]()
+_CURVES = pytest.StashKey[chart.Curves]()
 
 
 @pytest.fixture
@@ -24,6 +27,17 @@ def target(request):
     return record
 
 
+@pytest.fixture
+def curve(request):
+    """Record a point of the chart: ``curve(panel, "Graphillion", 144, seconds)``."""
+    curves = request.config.stash.setdefault(_CURVES, {})
+
+    def record(panel, program, size, seconds):
+        curves.setdefault(panel, {}).setdefault(program, {})[size] = seconds
+
+    return record
+
+
 def pytest_terminal_summary(terminalreporter, config):
     rows = config.stash.get(_ROWS, [])
     if rows:
@@ -31,3 +45,7 @@ def pytest_terminal_summary(terminalreporter, config):
         width = max(len(name) for name, _, _ in rows)
         for name, figure, verdict in rows:
             terminalreporter.line(f"{name:<{width}}  {figure:>10}  {verdict}")
+    if curves := config.stash.get(_CURVES, {}):
+        path = config.rootpath / "build/time-against-size.png"
+        chart.draw(curves, path)
+        terminalreporter.line(f"The chart is in {path}")

@@ -10,12 +10,12 @@ from reliacore.exact.frontier.connected_states cimport State, hash_of, same, vec
 include "reliacore/exact/frontier/shard.pxi"
 
 
-def bare_update_seconds(size_t states, size_t updates):
-    """The time for one update of a single hash table of this size."""
-    return time_updates(states, updates, Budget()) / updates
+def bare_updates(size_t states, size_t updates):
+    """Return the time for one update of a single hash table of this size, its entries, and the mass that it lost."""
+    return time_updates(states, updates, Budget())
 
 
-cdef double time_updates(size_t states, size_t updates, Budget budget) except -1 nogil:
+cdef tuple time_updates(size_t states, size_t updates, Budget budget):
     cdef Shard shard
     cdef Entry moves[BATCH]
     cdef Random random = random_stream(0, 0)
@@ -28,4 +28,7 @@ cdef double time_updates(size_t states, size_t updates, Budget budget) except -1
             moves[move] = Entry(mix(random_below(&random, <uint32_t>states)), 1)
         absorb(&shard, moves, BATCH, &budget.ledger)
         budget.poll()
-    return now() - started
+    cdef double seconds = now() - started, mass = 0
+    for move in range(shard.entries.size):
+        mass += shard.entries.data[move].mass
+    return seconds / updates, shard.entries.size, (warm_up + updates // BATCH) * BATCH - mass

@@ -16,7 +16,10 @@ def unreliability(links, q, threads=None):
 
 
 def seconds_to_interrupt(links, q, after):
-    """Return the time from Ctrl-C, pressed `after` seconds into the call, to its exception."""
+    """Return the time from Ctrl-C, pressed `after` seconds into the call, to its exception.
+
+    Return also Q for two parallel links, as the next call gives it.
+    """
     pressed = []
 
     def press():
@@ -29,6 +32,6 @@ def seconds_to_interrupt(links, q, after):
     try:
         unreliability(links, q)
     except KeyboardInterrupt:
-        return time.perf_counter() - pressed[0]
+        return time.perf_counter() - pressed[0], unreliability([(0, 1)] * 2, q)[0]
     timer.cancel()
     raise AssertionError("the call ended before Ctrl-C")

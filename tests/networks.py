@@ -27,6 +27,19 @@ def ladder(rungs):
     return rails + [(node, node + 1) for node in range(0, 2 * rungs, 2)]
 
 
+def ladder_reliability(rungs, p):
+    """Between opposite corners. Both nodes of a rung are reached, or one is, or the ladder has failed."""
+    q = 1 - p
+    both, same_rail, other_rail = p, q, 0.0
+    for _ in range(rungs - 1):
+        both, same_rail, other_rail = (
+            both * (p * p + 2 * p * q * p) + (same_rail + other_rail) * p * p,
+            (both * q + same_rail) * p * q,
+            (both * q + other_rail) * p * q,
+        )
+    return both + other_rail
+
+
 def dodecahedron():
     import networkx as nx
 

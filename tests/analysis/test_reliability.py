@@ -1,10 +1,8 @@
 """The main question, through the public interface: known values, limits and the choice of method."""
 
-import csv
 import json
 import math
 import random
-from fractions import Fraction
 
 import pytest
 
@@ -13,14 +11,14 @@ from tests.interrupts import assert_interruptible
 from tests.networks import (
     BRIDGE,
     DODECAHEDRON_ANTIPODES,
-    SHARED,
     complete,
     dodecahedron,
     grid,
     ladder,
-    needs_shared,
+    ladder_reliability,
     skewed_barbell,
 )
+from tests.reference import real_networks
 
 
 def close(expected, rel=1e-12):
@@ -71,30 +69,16 @@ def test_the_example_of_kim_and_song(method):
     assert rc.reliability(net, [2, 3], sources=[0], method=method).reliability == close(0.0050082176)
 
 
-@needs_shared
 def test_real_networks():
-    topohub = pytest.importorskip("topohub")
-    with open(SHARED / "reference/topohub.csv") as table:
-        rows = [row for row in csv.DictReader(table) if row["unreliability"]]
-    for row in rows:
-        links = [(link["source"], link["target"]) for link in topohub.get(row["key"])["edges"]]
-        result = rc.reliability(rc.Network(links, q=0.01), method="exact")
-        assert result.unreliability == close(float(row["unreliability"]), rel=1e-10), row["key"]
+    for key, known in real_networks().items():
+        if known:
+            net = rc.read_network(f"topohub:{key}", q=0.01)
+            assert rc.reliability(net, method="exact").unreliability == close(known, rel=1e-10), key
 
 
 def test_a_long_ladder_needs_no_recursion():
-    # From one end, either both nodes of a rung are reached, or one is, or the ladder has failed.
-    rungs, p = 50_000, 0.999
-    q = float(1 - Fraction(p))
-    both, same_rail, other_rail = p, q, 0.0
-    for _ in range(rungs - 1):
-        both, same_rail, other_rail = (
-            both * (p * p + 2 * p * q * p) + (same_rail + other_rail) * p * p,
-            (both * q + same_rail) * p * q,
-            (both * q + other_rail) * p * q,
-        )
-    result = rc.reliability(rc.Network(ladder(rungs), p=p), [0, 2 * rungs - 1], method="exact")
-    assert result.reliability == close(both + other_rail, rel=1e-10)
+    result = rc.reliability(rc.Network(ladder(50_000), p=0.999), [0, 99_999], method="exact")
+    assert result.reliability == close(ladder_reliability(50_000, 0.999), rel=1e-10)
 
 
 def test_names_and_order_do_not_matter():

@@ -19,7 +19,8 @@ from reliacore.design.restarts import Restart
 from tests.clusters import local_client
 from tests.design.design_twins import FIVE_NODES, SEVEN_NODES, random_matrix
 from tests.interrupts import assert_interruptible
-from tests.networks import SHARED, grid, needs_shared
+from tests.networks import grid
+from tests.reference import design_problems
 
 PAPER = [
     (FIVE_NODES, 0.8, 0.9, 255),
@@ -59,9 +60,8 @@ def test_genetic_method_comes_close_with_either_evaluator(costs, p, target, opti
     assert design.minimize_cost(costs, evaluator="backtracking", **options).cost == found.cost
 
 
-@needs_shared
 def test_reference_problems_up_to_fifteen_nodes_are_proved():
-    for problem in json.loads((SHARED / "reference/design_instances.json").read_text())[:15]:
+    for problem in design_problems()[:15]:
         found = design.minimize_cost(
             problem["costs"], p=problem["p"], min_reliability=problem["min_reliability"], restarts=1, seed=1
         )
