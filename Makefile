@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: build demo test lint bench sanitize fuzz install-check clean
+.PHONY: build demo test lint docs bench sanitize aarch64 fuzz install-check clean
 
 # One marker for each set of dependencies, so that it is installed once.
 $(VENV)/has-%: pyproject.toml
@@ -14,6 +14,7 @@ $(VENV)/has-%: pyproject.toml
 
 build: $(VENV)/has-topohub
 	$(BIN)/python setup.py --quiet build_ext --inplace
+	@$(BIN)/python -m compileall -q reliacore
 
 demo: build
 	$(BIN)/reliacore reliability topohub:sndlib/germany50 --p 0.999
@@ -27,11 +28,19 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 	PATH="$(BIN):$$PATH" cython-lint $$(find reliacore -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 	$(BIN)/mypy
 
+docs: build $(VENV)/has-docs
+	rm -rf docs/api
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "The manual is in build/site/index.html"
+
 bench: build $(VENV)/has-bench
 	$(BIN)/python -m pytest bench $(ARGS)
 
 sanitize: $(VENV)/has-test
 	.ci/sanitize $(BIN)/python $(ARGS)
+
+aarch64: $(VENV)/has-topohub
+	.ci/aarch64 $(BIN)/python $(ARGS)
 
 SECONDS_EACH ?= 600
 fuzz: build $(VENV)/has-fuzz
@@ -42,5 +51,5 @@ install-check:
 	.ci/install-check $(PYTHON) $(FROM)
 
 clean:
-	rm -rf build dist *.egg-info $(VENV)
+	rm -rf build dist docs/api *.egg-info $(VENV)
 	find reliacore -name '*.so' -delete

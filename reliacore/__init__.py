@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from reliacore.services.questions import service_levels, supply
     from reliacore.services.service import Service
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that importing the package stays quick.
 _HOMES = {

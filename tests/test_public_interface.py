@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import click
@@ -66,8 +67,10 @@ def test_the_interface_is_as_pinned():
 
 
 def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs/reference.md").read_text("utf-8")
-    for name, value in public_objects():
-        has_arguments = not inspect.isclass(value) or value in BUILT_BY_USERS
-        assert f"`{name}{signature(value) if has_arguments else ''}`" in reference
-        assert value.__doc__
+    listed = re.findall(r"~reliacore\.(\S+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(name.removeprefix("rc.") for name, _ in public_objects())
+
+
+def test_the_project_files_name_this_version():
+    assert f"\nversion: {rc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {rc.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
