@@ -142,7 +142,7 @@ def most_probable_states(
     -----
     Time and memory per state grow with the number of units out of their most probable mode,
     about log2(count) at worst, and not with the size of the system. The algebraic rule is from [1]_,
-    with the correction given in ``docs/multistate.md``.
+    with the correction given in ``docs/methods/multistate.md``.
 
     References
     ----------
