@@ -95,7 +95,7 @@ def show_interruptions(asked: NetworkInput, own: Mapping[str, Any], given: Mappi
     switching = f"{hours:g} h" if hours else "takes no time, so only those who wait for a repair count"
     saved = [("saved", path) for path in tables.values()]
     sentences = re.split(r"(?<=\.) ", year.note)
-    print_fields([*year._rows(), ("switching", switching), *_labelled("note", sentences), *saved])
+    print_fields([*year._rows(asked.load_hours), ("switching", switching), *_labelled("note", sentences), *saved])
     device = "valve" if is_water else "switch"
     if fault:
         _print_fault(year, fault_name, fault, is_water)
@@ -189,8 +189,10 @@ def _print_fault(year: rc.Interruptions, name: str, fault: rc.Fault, is_water: b
         largest_first = sorted(names, key=lambda node: -year.customers[net._index[node]])
         listed = ", ".join(map(str, largest_first[:_MOST_NODES]))
         listed += ", ... (--json lists all)" if len(names) > _MOST_NODES else ""
-        size = f"{counted(len(names), 'node')}, {year._weight_name()} {weight:,.9g}"
-        return f"{size}: {listed}" if names else "no node"
+        kind = year._weight_name()
+        size = f"{weight:,.9g} customer{'' if weight == 1 else 's'}"
+        size = size if kind == "customers" else f"a {kind} of {weight:,.9g}"
+        return f"{size} at {counted(len(names), 'node')}: {listed}" if names else "no node"
 
     rows = [
         *_labelled("trips", (_device_text(net, device) for device in fault.trips)),

@@ -100,6 +100,14 @@ class NetworkInput(NamedTuple):
     sources: list[Hashable] | None
     reading: dict[str, Any]
 
+    @property
+    def load_hours(self) -> str:
+        """The unit of loads times hours. It is known for a model's own loads, and not for a table's."""
+        units = {"EPANET": "m³", "MATPOWER": "MWh", "pandapower": "MWh"}
+        if "load" in self.reading["columns"]:
+            return ""
+        return next((unit for form, unit in units.items() if form in self.reading["format"]), "")
+
 
 def open_network(
     file: Sequence[str],

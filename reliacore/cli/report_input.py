@@ -14,8 +14,6 @@ from reliacore.network.model import one_way_flags
 from reliacore.report.request import SUPPLY_FIELDS, Request
 from reliacore.services.demands import demands_of
 
-_LOAD_HOURS = {"EPANET": "m³", "MATPOWER": "MWh", "pandapower": "MWh"}  # by the format of a model
-
 
 class ReportInput(NamedTuple):
     asked: NetworkInput
@@ -64,8 +62,7 @@ def open_request(
     if found and services and congestion:
         require_capacities(asked.network)
         services = in_unit_of_capacities(services, asked.reading, found.reading)
-    unit = next((unit for form, unit in _LOAD_HOURS.items() if form in asked.reading["format"]), "")
-    request = Request(*asked[:3], services, None, congestion, switching_time, whole_network, unit)
+    request = Request(*asked[:3], services, None, congestion, switching_time, whole_network, asked.load_hours)
     readings = {"How the network was read": asked.reading}
     readings |= {"How the services were read": found.reading} if found else {}
     try:

@@ -266,7 +266,7 @@ class Interruptions(Displayed):
     def _feeder(self, budget: Budget) -> Feeder:
         return lower_feeder(self.network, self._source_numbers(), self.switching_time, budget)
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _rows(self, load_hours: str = "") -> list[tuple[str, str]]:
         rarely = f" ({how_often(self.saifi)})" if 0 < self.saifi < 0.995 else ""
         rows = [
             ("SAIFI", f"{self.saifi:.6g} interruptions a year{rarely}"),
@@ -275,7 +275,8 @@ class Interruptions(Displayed):
             ("ASAI", f"{self.asai:.9g} of the time with supply"),
         ]
         if self.network._assets.loads.values.any():
-            rows.append(("not supplied", f"{self.energy_not_supplied:.6g} a year, in load × hours"))
+            unit = f"{load_hours} a year" if load_hours else "a year, in load × hours"
+            rows.append(("not supplied", f"{self.energy_not_supplied:.6g} {unit}"))
         return rows
 
     def _worst_nodes(self, count: int) -> Rows:

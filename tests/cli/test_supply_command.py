@@ -64,9 +64,22 @@ def test_json_has_the_names_of_the_result(run):
 
 def test_one_fault_and_a_plan(run):
     text = run("--fault-node", "b", "--add-switches", "9")
-    assert "out until the repair  2 nodes, customers 6: d, b\n" in text
+    assert "out until the repair  6 customers at 2 nodes: d, b\n" in text
     assert "another would save nothing" in text
     assert "the best choice  proved" in text
+
+
+@pytest.mark.parametrize("command", ["supply", "report"])
+def test_a_models_unit_is_named_only_for_its_own_loads(command, tmp_path, monkeypatch):
+    pytest.importorskip("wntr")
+    monkeypatch.chdir(tmp_path)
+    Path("loads.csv").write_text("node,load (L/s)\nEstate,12\n")
+    town = Path(__file__).parents[2] / "examples/town"
+    words = [command, f"{town}.inp", "--valves", f"{town}-valves.csv", "--mtbf", "1y", "--mttr", "8"]
+    assert " m³ a year" in CliRunner().invoke(main, words).output
+    replaced = CliRunner().invoke(main, [*words, "--nodes", "loads.csv"]).output
+    assert " m³ a year" not in replaced
+    assert "× hours" in replaced
 
 
 def test_all_rows_are_saved(run):
