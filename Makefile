@@ -12,12 +12,12 @@ $(VENV)/has-%: pyproject.toml
 	$(BIN)/python -m pip install --quiet --no-build-isolation --editable ".[$*]"
 	touch $@
 
-build: $(VENV)/has-topohub
+build: $(VENV)/has-topohub,xlsx
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	@$(BIN)/python -m compileall -q reliacore
 
 demo: build
-	$(BIN)/reliacore reliability topohub:sndlib/germany50 --p 0.999
+	$(BIN)/reliacore report examples/carrier.xlsx
 
 test: build $(VENV)/has-test
 	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)

@@ -23,8 +23,8 @@ from reliacore.io.tables.write import write_table
 from tests.io.chain_samples import DRN
 
 ROOT = Path(__file__).resolve().parents[1]
-EXAMPLES = ROOT / "examples"
-PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README, EXAMPLES = ROOT / "README.md", ROOT / "examples"
+PAGES = [README, EXAMPLES / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 # Stand-ins for the reader's own files. A page's csv block replaces links.csv.
 TOWNS = ["Berlin", "Hamburg", "Muenchen", "Paris", "A", "B"]
@@ -129,9 +129,16 @@ def test_a_wrong_output_is_caught():
         assert not shows(wrong, printed)
 
 
-def test_the_manual_shows_some_output():
-    """Without any, the check of outputs would test nothing."""
-    assert any(outputs for page in PAGES for _, outputs in steps(page, "sh"))
+@pytest.mark.parametrize("page", [README, *sorted(ROOT.glob("docs/tutorials/*.md"))], ids=page_name)
+def test_every_output_that_a_newcomer_sees_is_checked(page):
+    checked = [shown for kind in ("sh", "python") for _, outputs in steps(page, kind) for shown in outputs]
+    assert checked
+    assert len(checked) == sum(kind not in ("sh", "python") for _, kind, _ in fences(page))
+
+
+def test_make_demo_runs_the_first_command_of_the_readme():
+    recipe = re.search(r"^demo:.*\n((?:\t.*\n)+)", (ROOT / "Makefile").read_text(), re.M)[1]
+    assert commands(recipe.replace("\t$(BIN)/", "")) == COMMANDS[README][:1]
 
 
 @pytest.mark.usefixtures("own_files")
