@@ -95,7 +95,9 @@ def show_interruptions(asked: NetworkInput, own: Mapping[str, Any], given: Mappi
     switching = f"{hours:g} h" if hours else "takes no time, so only those who wait for a repair count"
     saved = [("saved", path) for path in tables.values()]
     sentences = re.split(r"(?<=\.) ", year.note)
-    print_fields([*year._rows(asked.load_hours), ("switching", switching), *_labelled("note", sentences), *saved])
+    print_fields(
+        [*year._rows(asked.load_hours), ("switching", switching), *_labelled("note", sentences), *saved]
+    )
     device = "valve" if is_water else "switch"
     if fault:
         _print_fault(year, fault_name, fault, is_water)
