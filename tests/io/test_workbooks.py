@@ -194,3 +194,20 @@ def test_a_timedelta_of_pandas_is_not_taken_for_hours(workbook):
     with pytest.warns(rc.InputWarning, match="timedelta"):
         rc.read_network(book("MTTR (h)", 1.5))
     assert rc.read_network(book("MTTR (days)", 4 / 24)).mttr[0] == pytest.approx(4)
+
+
+@pytest.mark.filterwarnings("error::reliacore.InputWarning")
+def test_durations_of_whole_days(workbook, tmp_path):
+    def written_by_pandas(name, mttr):
+        frame = pd.DataFrame({"from": ["a"], "to": ["b"], "MTBF (h)": [1000], name: [mttr]})
+        frame.to_excel(tmp_path / "links.xlsx", index=False)
+        return tmp_path / "links.xlsx"
+
+    pd = pytest.importorskip("pandas")
+    with pytest.warns(rc.InputWarning, match="'MTTR' was read in hours.*timedelta"):
+        rc.read_network(written_by_pandas("MTTR", pd.Timedelta(days=2)))
+    assert rc.read_network(written_by_pandas("MTTR (days)", pd.Timedelta(days=2))).mttr[0] == 48
+    assert rc.read_network(written_by_pandas("MTTR", 2)).mttr[0] == 2
+    for name, cell, hours in (("MTTR (h)", (2, "0"), 2), ("MTTR", (2, "[h]:mm"), 48)):
+        book = workbook(Links=[["from", "to", "MTBF (h)", name], ["a", "b", 1000, cell]])
+        assert rc.read_network(book).mttr[0] == hours

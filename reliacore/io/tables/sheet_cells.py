@@ -41,6 +41,11 @@ def may_be_days(cell: Any) -> bool:
     return bool(cell.number_format == "0" and abs(seconds - round(seconds)) < 1e-4)
 
 
+def may_be_whole_days(cell: Any) -> bool:
+    """Whether a cell looks as pandas writes a timedelta of whole days. So does a number with no decimals."""
+    return type(cell.value) is int and 0 < cell.value < 1e5 and cell.number_format == "0"
+
+
 @lru_cache
 def _number_format(code: str) -> _Format:
     """Read the first section of a format, which is that for positive numbers."""

@@ -376,7 +376,11 @@ class Table:
 
     def _check_days(self, column: Column) -> None:
         least, unit = self.day_like[self.index(column)], self.unit(column)
-        if numerals.HOURS.get(unit, 1) < 24:
+        if math.isinf(least):
+            if not unit:
+                cause = f"{self.title(column)} was read in hours, but has the format of a timedelta of pandas"
+                self.notes.append(Guess(f"{cause}, which is in days. End its name in (days) or (h)"))
+        elif numerals.HOURS.get(unit, 1) < 24:
             cause = f"{self.title(column)} has fractions that its format hides, like a timedelta of pandas"
             advice = "That is in days: if so, end the name in (days). If not, show the decimals"
             if least < 0.5 and not unit:  # nobody chooses to show a time as 0

@@ -14,7 +14,7 @@ from reliacore._core.errors import InputError, ReliacoreError
 from reliacore._core.extras import import_extra
 from reliacore.io.scanner.scan import as_cells
 from reliacore.io.tables.delimited import PREVIEW_ROWS, TableBody, TextRow
-from reliacore.io.tables.sheet_cells import cell_text, may_be_days
+from reliacore.io.tables.sheet_cells import cell_text, may_be_days, may_be_whole_days
 from reliacore.io.tables.sheet_markup import Markup, read_markup
 from reliacore.io.tables.table import MAX_COLUMNS, check_cell_count
 from reliacore.io.text.disk import MAX_BYTES
@@ -49,7 +49,8 @@ class Sheet:
         self.title = title
         self.delimiters = [""]
         self.numbers = numbers  # by column, the texts that stand for numbers and have a decimal point
-        self.day_like = day_like  # by column, the least value that may be a timedelta of pandas
+        # By column, the least fraction of days that may be a timedelta of pandas; infinity if all are whole.
+        self.day_like = day_like
         self._rows = rows
         self._marked = marked
 
@@ -153,6 +154,8 @@ def _filled_sheets(book: Any, archive: zipfile.ZipFile, name: str) -> Iterator[S
                         numbers[cell.column - 1].add(cells[cell.column - 1])
                     if may_be_days(cell):
                         day_like[cell.column - 1] = min(cell.value, day_like.get(cell.column - 1, math.inf))
+                    elif awaits_calculation and may_be_whole_days(cell):  # a program saved this, not Excel
+                        day_like.setdefault(cell.column - 1, math.inf)
                 if any(cell.font.strike for cell in filled[:2]):
                     struck.add(number)
         markup = read_markup(archive.read(sheet._worksheet_path), awaits_calculation)
