@@ -1,4 +1,7 @@
-"""Tells Windows code pages apart. A file does not mark its code page, so callers report the guess."""
+"""Tells Windows code pages apart. A file does not mark its code page, so callers report the guess.
+
+docs/methods/readers.md says why no library does this, and bench/bench_readers.py compares the two that could.
+"""
 
 import re
 from collections.abc import Callable
@@ -7,6 +10,12 @@ _SAMPLE_WORDS = 500  # distinct words that are judged, which bounds the time
 _HIGH_WORD = re.compile(rb"(?<![@-\xff])[@-~]*[\x80-\xff][@-\xff]*")
 _SIGNS = "€£¥°±µ×§©®–—‘’‚“”„«»…•·\xa0"
 _SIGNS_BESIDE_LETTERS = "°–—‘’“”„«»…·\xa0®"
+# The bytes of the Central European č ć ř ň ě ů ő ń ś are the Western è æ ø ò ì ù õ ñ œ. In the wrong code
+# page, they stand where its languages seldom put them: Èakovec for Čakovec, and Genčve for Genève.
+_ODD_IN_WESTERN = re.compile(
+    r"(?<!j)[èæøò][aeiouáéíóú]|[aeáéíý][èæøò]|o[èæ]|iæ|[ìù]\w|õ(?!e)|ñ(?![aeiouáéíóú])|œ[cl]|[šž]"
+)
+_ODD_IN_CENTRAL = re.compile(r"(?<![aeiouyáéíóúýěůąęr])[čćřň](?![aeiouáéíóúě])|[ĺŕ]|ăo|őe|ń[aeiou]")
 
 
 def _double_byte(*common: tuple[int, int], lowest_trail: int) -> Callable[[str, str], bool]:
@@ -23,7 +32,12 @@ def _double_byte(*common: tuple[int, int], lowest_trail: int) -> Callable[[str, 
     return plausible
 
 
-def _latin(word: str, code_page: str) -> bool:
+def _latin(word: str, code_page: str) -> float:
+    odd = _ODD_IN_WESTERN if code_page == "cp1252" else _ODD_IN_CENTRAL
+    return _is_latin(word) * (0.875 if odd.search(word.lower()) else 1.0)
+
+
+def _is_latin(word: str) -> bool:
     if not any(char.isalpha() and char != "µ" for char in word):
         return all(char.isascii() or char in _SIGNS for char in word)
     accented = [char for char in word if not char.isascii() and char not in _SIGNS_BESIDE_LETTERS]
