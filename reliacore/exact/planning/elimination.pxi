@@ -9,11 +9,11 @@ from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
 from reliacore._core.budget cimport Budget, poll_after
-from reliacore._core.csr cimport CSR, row_size, transpose
+from reliacore._core.csr cimport CSR, breadth_first, row_size, transpose
 from reliacore._core.hash_table cimport HashTable, unordered_pair_key
 from reliacore._core.heap cimport HeapEntry, MinHeap
 from reliacore._core.random cimport Random, random_unit
-from reliacore._core.types cimport count_t
+from reliacore._core.types cimport count_t, flag_t, node_t
 from reliacore._core.union_find cimport find_set
 from reliacore.exact.planning.costs cimport MAX_BOUNDARY, MAX_WIDTH
 from reliacore.exact.planning.tree cimport Merge, Structure, add_merge
@@ -27,6 +27,8 @@ cdef double SCORE_NOISE = 0.3  # each variable's score is raised by a random sha
 cdef int FILL_DEGREE = 40
 cdef int LARGE_FILL_DEGREE = 16  # in a large block, which is of use only if it is narrow
 cdef int LARGE_LINKS = 10000
+cdef int PATCH_NODES = 15000  # of a grid, a patch this large is too wide by itself
+cdef int PATCHES_WORTH_TRYING = 3  # a block must be this many times as large
 
 
 cdef cppclass Eliminator:
@@ -92,9 +94,12 @@ cdef int rescore(Eliminator& work, int variable, Budget budget) except -1 nogil:
 
 
 cdef int order_by_fill(
-    const Structure& structure, Eliminator& work, Random* random, Budget budget, vector[int]& order
+    const Structure& structure, const flag_t* patch, Eliminator& work, Random* random, Budget budget, vector[int]& order
 ) except -1 nogil:
-    """List the variables in the order of their elimination, as far as boundaries allow."""
+    """List the variables in the order of their elimination, as far as boundaries allow.
+
+    If a `patch` of nodes is flagged, only the links within it count.
+    """
     cdef int link, variable, other, size, count = <int>structure.counts_of.size()
     cdef HeapEntry[double, int] top
     work.max_degree = min(MAX_WIDTH + <int>structure.graph.groups.size(), MAX_BOUNDARY)
@@ -107,7 +112,8 @@ cdef int order_by_fill(
         size = row_size(structure.variables, link)
         if size > MAX_BOUNDARY:
             return 0
-        make_clique(work, &structure.variables.indices[structure.variables.indptr[link]], size, budget)
+        if patch == NULL or (patch[structure.graph.tails[link]] and patch[structure.graph.heads[link]]):
+            make_clique(work, &structure.variables.indices[structure.variables.indptr[link]], size, budget)
     for variable in range(count):
         work.noise.push_back(1 + SCORE_NOISE * random_unit(random))
         rescore(work, variable, budget)
@@ -129,6 +135,25 @@ cdef int order_by_fill(
     return 0
 
 
+cdef int has_wide_patch(const Structure& structure, Random random, Budget budget) except -1 nogil:
+    """A block is at least as wide as any patch of it, and to fail on the whole of a vast one takes long."""
+    cdef Eliminator work
+    cdef vector[node_t] nearest, predecessors
+    cdef vector[flag_t] patch
+    cdef vector[int] order
+    cdef int index
+    if structure.graph.node_count < PATCHES_WORTH_TRYING * PATCH_NODES:
+        return False
+    nearest.push_back(structure.graph.node_count // 2)
+    breadth_first(structure.neighbours, NULL, nearest, predecessors)
+    patch.resize(structure.graph.node_count)
+    for index in range(min(<int>nearest.size(), PATCH_NODES)):
+        patch[nearest[index]] = True
+    work.effort = work.unpolled = 0
+    order_by_fill(structure, patch.data(), work, &random, budget, order)
+    return order.size() < structure.counts_of.size()
+
+
 cdef double search_elimination(
     const Structure& structure, Random* random, Budget budget, vector[Merge]& merges
 ) except -1 nogil:
@@ -139,7 +164,7 @@ cdef double search_elimination(
     cdef CSR links_of
     cdef int variable, index, table, root, count = structure.link_count
     work.effort = work.unpolled = 0
-    order_by_fill(structure, work, random, budget, order)
+    order_by_fill(structure, NULL, work, random, budget, order)
     if order.size() < structure.counts_of.size():
         return work.effort
     transpose(<int>structure.counts_of.size(), structure.variables, links_of)

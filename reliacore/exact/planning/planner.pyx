@@ -17,7 +17,7 @@ from reliacore.exact.planning.tree cimport (
 )
 
 include "beam.pxi"  # search_beam
-include "elimination.pxi"  # search_elimination
+include "elimination.pxi"  # has_wide_patch, search_elimination
 include "annealing.pxi"  # anneal
 include "weights.pxi"  # assume_threshold
 include "steps.pxi"  # write_steps
@@ -121,7 +121,8 @@ cdef int make_attempt(Round& round, int number, Budget budget) except -1 nogil:
         annealing *= PATH_ANNEALING_SHARE if attempt.origin == NEW_PATH else 0
         heat = PATH_HEAT
     elif attempt.origin == NEW_TREE:
-        attempt.effort += search_elimination(planner.structure, &random, budget, attempt.merges)
+        if planner.best_cost < INFINITY or not has_wide_patch(planner.structure, random, budget):
+            attempt.effort += search_elimination(planner.structure, &random, budget, attempt.merges)
     else:
         attempt.merges = planner.best
         heat = BEST_HEAT
