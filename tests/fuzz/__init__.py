@@ -4,7 +4,6 @@ Each ``fuzz_*.py`` module here has a dictionary ``TARGETS`` of `Target` by name.
 allowed are a result and an `InputError`. Turn what is found into a small test beside the parser's own.
 """
 
-import contextlib
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -17,15 +16,20 @@ class Target(NamedTuple):
     parse: Callable[[bytes, Path], object]
     seeds: Sequence[str | bytes]  # inputs that it accepts
     words: Sequence[str] = ()  # pieces of the format, for the fuzzer to insert
+    needs: str | None = None  # an optional library
 
     def seed_bytes(self):
         return [seed.encode() if isinstance(seed, str) else seed for seed in self.seeds]
 
     def try_input(self, data, folder):
+        """Return whether it was read."""
         from reliacore import InputError
 
-        with contextlib.suppress(InputError):
+        try:
             self.parse(data, folder)
+        except InputError:
+            return False
+        return True
 
 
 def all_targets():

@@ -4,12 +4,16 @@ import contextlib
 import io
 import zipfile
 from pathlib import Path
+from unittest import mock
+
+import numpy as np
 
 from reliacore import InputError
 from reliacore.io.assembly.choices import Choices
 from reliacore.io.assembly.opening import open_topology
 from reliacore.io.formats.node_link import node_link_text
 from reliacore.io.networks import load_network, read_network
+from reliacore.io.services import load_services
 from reliacore.io.tables.find import read_table
 from reliacore.io.text import numerals
 from reliacore.io.text.decoding import decode
@@ -57,6 +61,13 @@ GRAPH_WORDS = [
     "inf",
 ]
 LINKS = "name,from,to,p,srlg\nL1,A,B,0.9,duct\nL2,B,C,0.9,\n"
+SAVED = sorted(Path(samples.__file__).parent.glob("version_*.json"))
+DEMANDS = """{"graph": {"demands": {"0": {"1": 2.5}}}, "edges": [{"source": 0, "target": 1, "dist": 40}],
+"nodes": [{"id": 0, "name": "a", "pos": [7, 50.5]}, {"id": 1, "name": "b", "pos": [7.5, 50.5]}]}
+"""
+SNDLIB_XML_IN_USE = samples.SNDLIB_XML.replace(
+    "</link>", "\n<preInstalledModule><capacity>40</capacity></preInstalledModule>\n</link>"
+).replace("</demand>", "\n<demandValue>2.5</demandValue>\n<maxPathLength>3</maxPathLength>\n</demand>")
 
 _MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 _RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -87,9 +98,27 @@ def network_file(suffix):
         for options in ({}, {"p": 0.5, "group_q": 0.5}, {"cuts_per_km_year": 0.01, "mttr": 4}):
             with contextlib.suppress(InputError):
                 return check_saving(load_network(path, **options)[0], folder)
-        return load_network(path, q=0.5)
+        with contextlib.suppress(InputError):
+            return load_network(path, q=0.5)
+        return check_saving(read_network(path), folder)  # which needs no repair times
 
     return parse
+
+
+def with_demands(suffix):
+    def parse(data, folder):
+        with contextlib.suppress(InputError):
+            load_services(saved(data, folder / f"input{suffix}"), Choices())
+        network_file(suffix)(data, folder)
+
+    return parse
+
+
+def contents(network):
+    arrays = (network.q, network.lengths, network.capacities)
+    per_link = [{at: it for at, it in enumerate([] if each is None else each) if it == it} for each in arrays]
+    fields = ("links", "one_way", "sources", "customers", "loads", "devices", "normally_open")
+    return [*per_link, *(getattr(network, name) for name in fields)]
 
 
 def check_saving(network, folder):
@@ -98,8 +127,9 @@ def check_saving(network, folder):
         again = read_network(folder / "saved.json")
     except InputError as error:
         raise AssertionError(f"a saved network does not open: {error}") from None
-    assert (again.links, again.q.tolist()) == (network.links, network.q.tolist())
-    assert ((network.p + network.q - 1) ** 2 < 1e-30).all()
+    assert contents(again) == contents(network)
+    assert not ((network.p + network.q - 1) ** 2 > 1e-30).any()
+    assert network.mtbf is not None or not np.isnan(network.q).any()
 
 
 def side_table(keyword):
@@ -123,7 +153,8 @@ def workbook(rows):
 
 def parse_workbook(data, folder):
     """Changed bytes rarely pass a zip's checksums, so most inputs become the rows of a sound workbook."""
-    load_network(saved(data if data.startswith(b"PK") else workbook(data), folder / "input.xlsx"))
+    with mock.patch("reliacore.io.tables.workbook.MAX_ROWS", 1000):  # a million empty rows take too long
+        load_network(saved(data if data.startswith(b"PK") else workbook(data), folder / "input.xlsx"))
 
 
 def parse_grid(data, folder):
@@ -173,6 +204,7 @@ TARGETS = {
         parse_workbook,
         [SHEET_ROWS, workbook(SHEET_ROWS.encode())],
         [' t="b"', ' t="d"', ' s="1"', "<f>1</f>", ' hidden="1"'],
+        "openpyxl",
     ),
     "edge_list": Target(
         network_file(".txt"), ["a b {'p': 0.5, 'srlg': 'x'}\nb c {'p': np.float64(1.0)}\n"], GRAPH_WORDS
@@ -180,8 +212,8 @@ TARGETS = {
     "gml": Target(network_file(".gml"), [samples.GML], [*GRAPH_WORDS, "node [", "edge [", "&#"]),
     "graphml": Target(network_file(".graphml"), [samples.GRAPHML], [*GRAPH_WORDS, "<data key=", "<default>"]),
     "json": Target(
-        network_file(".json"),
-        [samples.NODE_LINK, (Path(samples.__file__).with_name("version_1.json")).read_bytes()],
+        with_demands(".json"),
+        [samples.NODE_LINK, DEMANDS, *map(Path.read_bytes, SAVED)],
         [*GRAPH_WORDS, "null", "true", "NaN", "[]", "{}", "\\ud800"],
     ),
     "repetita": Target(
@@ -189,6 +221,14 @@ TARGETS = {
         ["NODES 2\nlabel x y\na 0 0\nb 1 1\n\nEDGES 1\nlabel src dest p\ne 0 1 0.9\n"],
         GRAPH_WORDS,
     ),
-    "sndlib": Target(network_file(".txt"), [samples.SNDLIB], ["NODES (", "LINKS (", "nan", "1e308"]),
-    "sndlib_xml": Target(network_file(".xml"), [samples.SNDLIB_XML], ["<node id=", "<link>", "<x>", "</x>"]),
+    "sndlib": Target(
+        with_demands(".txt"),
+        [samples.SNDLIB, samples.SNDLIB.replace("0.00", "40", 1).replace("UNLIMITED", "3")],
+        ["NODES (", "LINKS (", "DEMANDS (", "UNLIMITED", "nan", "1e308"],
+    ),
+    "sndlib_xml": Target(
+        with_demands(".xml"),
+        [samples.SNDLIB_XML, SNDLIB_XML_IN_USE],
+        ["<node id=", "<link>", "<demand>", "</demand>", "<x>", "</x>"],
+    ),
 }

@@ -1,4 +1,4 @@
-"""Small files in each graph format. The first three hold one network, and the last two another."""
+"""Small files in each graph format. The first three hold one network, and those of SNDlib another."""
 
 GML = """Creator "a program"
 graph [ # a comment
@@ -58,4 +58,71 @@ SNDLIB_XML = """<network xmlns="http://sndlib.zib.de/network"><networkStructure>
 <node id="B"><coordinates><x>-3</x><y>40</y></coordinates></node></nodes>
 <links><link id="L1"><source>B</source><target>A</target></link></links></networkStructure>
 <demands><demand id="D1"><source>A</source><target>B</target></demand></demands></network>
+"""
+EPANET = """[TITLE]
+Münster
+[junctions]
+ a 0 10 day
+ b 0 4
+ c 0 99
+[RESERVOIRS]
+ R 50
+[TANKS]
+ T 0 1 0 2 5 0
+[PIPES]
+ 1 a b 1000 300 100 0 Open
+ 2 b a 500 300 100 0 CV
+ 3 b c 200 300 100 0 Closed
+ 4 c T 100 300 100 0 Closed
+[PUMPS]
+ P R a POWER 5
+[VALVES]
+ V a c 300 PRV 20 0
+ W b c 300 TCV 20 0
+[DEMANDS]
+ c 1 day
+ c 2
+[PATTERNS]
+ day 1 2 6
+ 1 0.25 0.75
+[STATUS]
+[CONTROLS]
+ LINK 4 OPEN AT TIME 2
+ LINK 3 CLOSED AT TIME 2
+[RULES]
+[OPTIONS]
+ Units CMH
+ Demand Multiplier 2
+[COORDINATES]
+ a 1 2
+[END]
+"""
+MATPOWER = """function mpc = small
+% mpc.bus = [ 1 3 0 ];
+%{
+mpc.branch = [ 10 99 ];
+%}
+mpc.version = '2';
+mpc.bus = [ % kW; see below ];
+    10  3  0    0;
+    20  1  100  0;  35, 2, 50, 0
+    40  4  70   0;
+    50  1  -5 ...
+        0;
+];
+mpc.gen = [
+    10 0 0 0 0 1 100 1 50/3;
+    20 0 0 0 0 1 100 0 80;
+    35 0 0 0 0 1 100 1 80;
+    40 0 0 0 0 1 100 1 80;
+    50 0 0 0 0 1 100 1 0;
+];
+mpc.branch = [
+    10 20 0 0 0 30 0 0 0    0 1;
+    20 10 0 0 0 0  0 0 0.98 0 1;
+    20 35 0 0 0 30 0 0 0    0 0;
+    35 40 0 0 0 30 0 0 0    0 1;
+    35 50 0 0 0 30 0 0 0    0 1;
+];
+mpc.bus_name = { 'A 50% ]'; 'it''s' };
 """

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 import reliacore as rc
 from reliacore.cli import main
+from tests.io.samples import EPANET
 from tests.networks import SHARED
 
 with np.printoptions():  # which importing WNTR changes
@@ -15,52 +16,14 @@ with np.printoptions():  # which importing WNTR changes
 pytestmark = pytest.mark.filterwarnings("ignore::reliacore.InputWarning")
 
 LIBRARY = Path(wntr.__file__).parent / "library/networks"
-TOWN = """[TITLE]
-Münster
-[junctions]
- a 0 10 day
- b 0 4
- c 0 99
-[RESERVOIRS]
- R 50
-[TANKS]
- T 0 1 0 2 5 0
-[PIPES]
- 1 a b 1000 300 100 0 Open
- 2 b a 500 300 100 0 CV
- 3 b c 200 300 100 0 Closed
- 4 c T 100 300 100 0 Closed
-[PUMPS]
- P R a POWER 5
-[VALVES]
- V a c 300 PRV 20 0
- W b c 300 TCV 20 0
-[DEMANDS]
- c 1 day
- c 2
-[PATTERNS]
- day 1 2 6
- 1 0.25 0.75
-[STATUS]
-[CONTROLS]
- LINK 4 OPEN AT TIME 2
- LINK 3 CLOSED AT TIME 2
-[RULES]
-[OPTIONS]
- Units CMH
- Demand Multiplier 2
-[COORDINATES]
- a 1 2
-[END]
-"""
 
 
 @pytest.fixture
 def town(saved):
     def read(old="", new="", **options):
-        assert old in TOWN
+        assert old in EPANET
         return rc.read_network(
-            saved(TOWN.replace(old, new, 1).encode("cp1252"), "town.txt"), encoding="cp1252", **options
+            saved(EPANET.replace(old, new, 1).encode("cp1252"), "town.txt"), encoding="cp1252", **options
         )
 
     return read

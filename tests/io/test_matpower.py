@@ -4,44 +4,15 @@ from pathlib import Path
 import pytest
 
 import reliacore as rc
+from tests.io.samples import MATPOWER
 
 pytest.importorskip("matpowercaseframes")
 pytestmark = pytest.mark.filterwarnings("ignore::reliacore.InputWarning")
 
-CASE = """function mpc = small
-% mpc.bus = [ 1 3 0 ];
-%{
-mpc.branch = [ 10 99 ];
-%}
-mpc.version = '2';
-mpc.bus = [ % kW; see below ];
-    10  3  0    0;
-    20  1  100  0;  35, 2, 50, 0
-    40  4  70   0;
-    50  1  -5 ...
-        0;
-];
-mpc.gen = [
-    10 0 0 0 0 1 100 1 50/3;
-    20 0 0 0 0 1 100 0 80;
-    35 0 0 0 0 1 100 1 80;
-    40 0 0 0 0 1 100 1 80;
-    50 0 0 0 0 1 100 1 0;
-];
-mpc.branch = [
-    10 20 0 0 0 30 0 0 0    0 1;
-    20 10 0 0 0 0  0 0 0.98 0 1;
-    20 35 0 0 0 30 0 0 0    0 0;
-    35 40 0 0 0 30 0 0 0    0 1;
-    35 50 0 0 0 30 0 0 0    0 1;
-];
-mpc.bus_name = { 'A 50% ]'; 'it''s' };
-"""
-
 
 @pytest.fixture
 def case(saved):
-    return lambda text=CASE, **options: rc.read_network(saved(text, "small.m"), **{"q": 0.1, **options})
+    return lambda text=MATPOWER, **options: rc.read_network(saved(text, "small.m"), **{"q": 0.1, **options})
 
 
 def test_what_is_read(case):
@@ -56,7 +27,7 @@ def test_what_is_read(case):
 def test_options(case):
     net = case(generators="slack", switched_off="ties", link_types={"transformer": {"q": 0.5}})
     assert (net.sources, net.normally_open, net.q.tolist()) == ((10,), (2,), [0.1, 0.5, 0.1, 0.1])
-    with_dc = CASE + "mpc.dcline = [10 50 1; 20 50 0];"
+    with_dc = MATPOWER + "mpc.dcline = [10 50 1; 20 50 0];"
     assert case(with_dc).links[3:] == ((10, 50),)
     assert len(case(with_dc, ignore="dcline").links) == 3
 
@@ -75,7 +46,7 @@ def test_options(case):
     ],
 )
 def test_code_that_is_understood(case, code, load):
-    assert case(CASE + code).loads[20] == pytest.approx(load)
+    assert case(MATPOWER + code).loads[20] == pytest.approx(load)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +60,7 @@ def test_code_that_is_understood(case, code, load):
     ],
 )
 def test_other_changes_to_the_loads_spoil_only_them(case, code):
-    net = case(CASE + code)
+    net = case(MATPOWER + code)
     assert net.sources == (10, 35)
     with pytest.raises(rc.InputError, match=r"line 29: .* is code that may change the case"):
         net._assets.consult("loads")
@@ -113,7 +84,7 @@ def test_other_changes_to_the_loads_spoil_only_them(case, code):
 )
 def test_code_that_may_change_the_links_is_refused(case, code):
     with pytest.raises(rc.InputError, match=r"line 29: .* no file is ever run"):
-        case(CASE + code)
+        case(MATPOWER + code)
 
 
 @pytest.mark.parametrize(
@@ -131,9 +102,9 @@ def test_code_that_may_change_the_links_is_refused(case, code):
     ],
 )
 def test_refusals(case, old, new, message):
-    assert old in CASE
+    assert old in MATPOWER
     with pytest.raises(rc.InputError, match=message):
-        case(CASE.replace(old, new))
+        case(MATPOWER.replace(old, new))
 
 
 def test_the_cases_that_matpower_ships():

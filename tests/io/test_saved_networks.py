@@ -10,6 +10,7 @@ import reliacore as rc
 
 VERSION_1 = Path(__file__).with_name("version_1.json")  # frozen: users hold such files, so never edit it
 VERSION_2 = VERSION_1.with_name("version_2.json")  # frozen too
+VERSION_2_FULL = VERSION_1.with_name("version_2_full.json")  # and so is this
 ARRAYS = ("p", "q", "mtbf", "mttr", "node_p", "node_q", "node_mtbf", "node_mttr", "lengths", "capacities")
 NAMES = [
     "a",
@@ -80,6 +81,32 @@ def version_2_network():
 
 def test_version_2_opens():
     assert contents(rc.read_network(VERSION_2)) == contents(version_2_network())
+
+
+def test_version_2_opens_with_every_field():
+    far = ("b", 1)
+    expected = rc.Network(
+        [("grid", 7), (7, far), (far, "grid")],
+        mtbf=[3, 7, np.inf],
+        mttr=1,
+        one_way=[1],
+        node_mtbf={7: 15},
+        node_mttr={7: 1},
+        risk_groups=[rc.RiskGroup(mtbf=9, mttr=1, links=[0, 2], nodes=[far], name="duct")],
+        link_names=["feed", "pump", "tie"],
+        positions={"grid": (6.96, 50.94)},
+        lengths=[2.5, np.nan, 0],
+        capacities=[10, np.inf, np.nan],
+        sources=["grid"],
+        customers={7: 120, far: 0},
+        loads={far: 0.25},
+        devices=[(0, "grid", "breaker"), (1, 7, "fuse"), (1, far, "valve"), (2, "grid", "disconnector")],
+        normally_open=[2],
+    )
+    net = rc.read_network(VERSION_2_FULL)
+    assert contents(net) == contents(expected)
+    with pytest.warns(rc.InputWarning, match="the peak load was taken as the average"):
+        rc.interruptions(net)
 
 
 @pytest.mark.parametrize(

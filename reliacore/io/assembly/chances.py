@@ -187,11 +187,14 @@ def _with_rates(table: Table, prefix: str, mtbf: Floats, lengths: LengthsOf | No
         rates = table.numbers(
             column, minimum=0, empty=math.nan, units={} if per_km else CELL_RATES, plain_size=size
         )
-        if per_km and len(rows := np.flatnonzero(rates > 0)):
-            if lengths is None:
-                raise table.header_error(f"{table.title(column)} is per km, but only links have lengths")
-            rates[rows] *= lengths(rows)
-        total = np.where(np.isnan(total), rates, total + np.nan_to_num(rates))
+        with np.errstate(over="ignore"):
+            if per_km and len(rows := np.flatnonzero(rates > 0)):
+                if lengths is None:
+                    raise table.header_error(f"{table.title(column)} is per km, but only links have lengths")
+                rates[rows] *= lengths(rows)
+            total = np.where(np.isnan(total), rates, total + np.where(np.isnan(rates), 0, rates))
+        if too_large := np.flatnonzero(np.isinf(total)).tolist():
+            raise table.error(too_large[0], f"{table.title(column)} gives a rate that is too large")
     with np.errstate(all="ignore"):
         implied = HOURS_PER_YEAR / total
         if rows_at_odds := np.flatnonzero(abs(implied / mtbf - 1) > _RATE_AGREEMENT).tolist():

@@ -204,7 +204,7 @@ def _check_unnamed_column(table: Table, is_needed: bool) -> None:
         table.roles.pop("p", None)
     elif not is_needed or "p" not in table:
         table.roles.pop("p", None)
-        could_count = ((numbers >= 1) & (numbers <= 4) & (numbers % 1 == 0)).all()
+        could_count = np.isin(numbers, (1, 2, 3, 4)).all()
         note = f"{what} passed over. For counts of parallel links, give {table.choosing('parallel', column)}"
         table.notes.append(Guess(note) if could_count else f"{what} passed over")
     elif (numbers > 1).any():

@@ -9,10 +9,12 @@ from reliacore.io.assembly.choices import Choices
 from reliacore.io.assembly.keys import Reference, inherit, references, says_how_likely
 from reliacore.io.assembly.topology import Topology, add_node_table, find_node_table, take_first
 from reliacore.io.errors import MissingHeaderError
+from reliacore.io.tables.delimited import DelimitedText
 from reliacore.io.tables.find import TableFile, any_table, find_table, header_of
 from reliacore.io.tables.headers import match_columns, position_of, split_header
 from reliacore.io.tables.matrix import is_name
 from reliacore.io.tables.table import Table
+from reliacore.io.tables.workbook import Sheet
 from reliacore.io.text.display import quoted, quoted_list
 from reliacore.io.text.notes import Guess, flag, option
 
@@ -37,7 +39,9 @@ def link_sheets(file: TableFile, choices: Choices, notes: list[str]) -> Sequence
         *GROUP_TITLES,
         *map(_plain, filter(None, (choices.node_sheet, choices.group_sheet))),
     )
-    sheets = [sheet for sheet in file.sheets if _plain(sheet.title) not in taken]
+    sheets = [
+        sheet for sheet in file.sheets if _plain(sheet.title) not in taken and not _lists_devices(sheet)
+    ]
     ends = {
         role: name for role, name in choices.columns.items() if role in _ENDS and position_of(name) is None
     }
@@ -119,13 +123,19 @@ def _without_asset_sheets(topology: Topology, book: TableFile) -> TableFile:
     others = []
     for sheet in book.sheets:
         title = _plain(sheet.title)
-        if title in roles.DEVICE_SHEETS and header_of(sheet, roles.DEVICE, ("device_node",)):
+        if _lists_devices(sheet):
             topology.device_sheets.append((book, sheet.title))
         elif title in roles.AMOUNT_SHEETS and names_amounts(header_of(sheet, roles.AMOUNTS, ("node",))):
             topology.amount_sheets.append((book, sheet.title))
         else:
             others.append(sheet)
     return book._replace(sheets=others)
+
+
+def _lists_devices(sheet: DelimitedText | Sheet) -> bool:
+    """It may name each link by its two ends, and is still no sheet of links."""
+    is_named_so = _plain(sheet.title) in roles.DEVICE_SHEETS
+    return is_named_so and bool(header_of(sheet, roles.DEVICE, ("device_node",)))
 
 
 def _unread(topology: Topology, book: TableFile, also_read: Sequence[Table] = ()) -> TableFile:

@@ -152,7 +152,8 @@ def _can_open(link: Any, actions: list[tuple[str, float]]) -> bool:
 def _mean_demands(model: Any, name: str) -> dict[Hashable, float]:
     """In m³/s. Patterns repeat, so each demand's mean is its base times the mean of its own pattern."""
     hydraulic = model.options.hydraulic
-    means = {key: float(np.mean(it.multipliers)) if len(it) else 1.0 for key, it in model.patterns()}
+    with np.errstate(over="ignore", invalid="ignore"):  # refused below, where a junction uses it
+        means = {key: float(np.mean(it.multipliers)) if len(it) else 1.0 for key, it in model.patterns()}
     demands: dict[Hashable, float] = {}
     for node, junction in model.junctions():
         total = 0.0
@@ -163,9 +164,12 @@ def _mean_demands(model: Any, name: str) -> dict[Hashable, float]:
                     f"{name}: junction {quoted(node)} has the undefined pattern {quoted(pattern)}"
                 )
             total += demand.base_value * means.get(pattern, 1.0)
-        if not np.isfinite(total):
-            raise InputError(f"{name}: the demand of junction {quoted(node)} is not a number")
         demands[node] = total * hydraulic.demand_multiplier
+        if not np.isfinite(demands[node] / _DEMAND_OF_A_PERSON):
+            raise InputError(
+                f"{name}: the demand of junction {quoted(node)} is not a number, or too large. "
+                "Check it, its pattern and the demand multiplier"
+            )
     return demands
 
 

@@ -65,7 +65,7 @@ def power_graph(net: Any, name: str, assumed: Assumptions) -> GraphFile:
         return _Converter(net, name, assumed).graph
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
+    except (KeyError, TypeError, ValueError, ArithmeticError) as error:
         raise InputError(f"{name}: a table has a bad value: {error}") from None
 
 
@@ -101,6 +101,8 @@ class _Converter:
             for index, row, flags in zip(frame.index, frame.to_dict("records"), filled, strict=True):
                 cells = Row(compress(row.items(), flags))
                 cells.place = f"{self.name}: {table} {index}"
+                if isinstance(index, float) and not index.is_integer():
+                    raise InputError(f"{cells.place}: the index must be a whole number")
                 yield int(index), cells
 
     def _live(self, table: str) -> Iterator[tuple[int, Row]]:
@@ -215,5 +217,5 @@ def _point(geo: Any) -> tuple[float, float] | None:
     try:
         x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
         return float(x), float(y)
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
         return None
