@@ -74,3 +74,21 @@ def test_old_pickles_open_and_still_answer():
     for found in (old["importance"], old["importance"].nodes):
         assert found.guaranteed
         assert found.to_dict()["criticality_interval"] == [found.criticality.tolist()] * 2
+
+
+def test_old_measures_and_errors_open_and_still_answer():
+    """Its links are s - a, of capacity or delay 0 or 2, and a - t, of 1 or 3."""
+    old = load("first_release_measures.pickle")
+    expected = {
+        "connectivity": [0, 0, 0, 1],
+        "maximum flow": [0, 0, 1, 2],
+        "real flow": [0, 0, 1e-30, 0.1],
+        "demand met": [0, 0, 0, 1],
+        "path delay": [1, 3, 3, 5],
+    }
+    for name, values in expected.items():
+        assert old[name]([[0, 0], [0, 1], [1, 0], [1, 1]]).tolist() == values, name
+        mean = multistate.expected_performance(old[name].probabilities, old[name]).lower
+        assert mean == pytest.approx(sum(values[:2]) / 8 + 3 * sum(values[2:]) / 8), name
+    assert list(map(str, old["errors"])) == ["base", "input", "limit", "convergence"]
+    assert (old["errors"][2].limit, old["errors"][2].reason) == (None, "limit")

@@ -3,12 +3,37 @@
 import math
 import operator
 import os
-from collections.abc import Collection, Iterable
-from itertools import compress
-from typing import Any
+from collections.abc import Collection, Iterable, Sized
+from itertools import compress, islice
+from typing import Any, NamedTuple, TypeVar
 
 from reliacore._core.errors import InputError, suggestion
 from reliacore._core.shares import Share
+
+_Item = TypeVar("_Item")
+
+
+class SizeLimit(NamedTuple):
+    """The most of something that an input may hold."""
+
+    most: int
+    things: str
+    advice: str
+
+    def check(self, count: int, place: str = "the input") -> None:
+        if count > self.most:
+            raise self._error(f"{place} has {count:,} {self.things}, and the limit is {self.most:,}")
+
+    def listed(self, items: Iterable[_Item], place: str = "the input") -> list[_Item]:
+        """An iterator may be endless, so it is read only up to the limit."""
+        if isinstance(items, Sized):
+            self.check(len(items), place)
+        if len(found := list(islice(items, self.most + 1))) > self.most:
+            raise self._error(f"{place} has more {self.things} than the limit of {self.most:,}")
+        return found
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{cause}. {self.advice}")
 
 
 def float_or_nan(value: Any) -> float:

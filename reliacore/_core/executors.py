@@ -105,6 +105,19 @@ def map_on_threads(
         yield from map_in_order(function, tasks, pool, budget)
 
 
+def on_own_thread(call: Callable[[], _Answer], budget: Budget) -> _Answer:
+    """For another library's solver, which cannot be stopped.
+
+    Ctrl-C and the time limit end only the wait for it, so `call` must soon end by itself.
+    """
+    pool = Threads(1)
+    try:
+        (answer,) = map_in_order(lambda _: call(), [None], pool, budget)
+    finally:
+        pool.shutdown(wait=False)
+    return answer
+
+
 def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "nthreads") and hasattr(executor, "gather")
 

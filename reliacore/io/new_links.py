@@ -10,6 +10,7 @@ import numpy as np
 
 from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError, suggestion
+from reliacore.design.upgrades.offers import MOST_CANDIDATES
 from reliacore.io.assembly import asset_columns, roles
 from reliacore.io.assembly.chances import FAILURE_KINDS, keep_chosen_kind, table_chances, writable
 from reliacore.io.assembly.choices import Choices
@@ -114,6 +115,7 @@ class NewLinkReader:
             if built.any():
                 table.notes.append(f"{counted(int(built.sum()), 'row')} left out, as built already")
                 table = table.take(np.flatnonzero(~built))
+            MOST_CANDIDATES.check(len(table), table.name)
         if parallel_counts(table) is not None:
             cause = f"{table.title('parallel')} gives several links for one row. Write a row for each"
             raise table.header_error(f"{cause}, or give {table.ignoring('parallel')}")

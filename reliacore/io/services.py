@@ -27,6 +27,7 @@ from reliacore.io.text.display import quoted, quoted_list
 from reliacore.io.text.notes import Guess, counted, option, warn_of_guesses
 from reliacore.io.text.numerals import PERCENT, NumeralError, parse_number
 from reliacore.network.other_forms import is_frame
+from reliacore.services.limits import MOST_SERVICES
 from reliacore.services.service import Service, with_place
 
 _GIGABITS = {
@@ -78,6 +79,7 @@ def read_services(
     ------
     InputError
         For a file that is missing or has no services, or a cell that is wrong, such as an SLA above 100%.
+        Also for more than 1,000,000 services, or one with more than 1,000 routes.
 
     Warns
     -----
@@ -191,6 +193,7 @@ def _find(file: TableFile, choices: Choices, holds_network: bool) -> Table:
 def _services(table: Table, labels: Mapping[str, Hashable], defaults: Mapping[str, Any]) -> list[Service]:
     if not len(table):
         raise table.header_error("the table lists no services")
+    MOST_SERVICES.check(len(table), table.name)
     take_first(table, "service")
     for role in roles.SERVICE_ENDS:  # beside "A End" and "Z End", a "target" is an availability
         if [table.plain_name(index) for index in table.roles.get(role, ())[1:]] == ["target"]:

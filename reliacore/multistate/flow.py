@@ -6,11 +6,12 @@ from typing import SupportsFloat
 
 from reliacore._core.arguments import positive_number
 from reliacore._core.budget import Budget
+from reliacore._core.pacing import paced
 from reliacore._core.progress import ProgressOption
 from reliacore._core.result import Result, exact_result, underflow_note
 from reliacore._core.tolerances import TINY
 from reliacore.multistate._boxes import Decomposition
-from reliacore.multistate.limits import limit_reached, paced, rounding_margin
+from reliacore.multistate.limits import limit_reached, rounding_margin
 from reliacore.multistate.links import LevelNetwork, Links, checked_links, with_integer_demand
 from reliacore.multistate.reduce import reduced
 

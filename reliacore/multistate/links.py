@@ -12,7 +12,7 @@ import numpy as np
 from reliacore._core.arguments import one_way_links
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
-from reliacore.multistate.limits import paced
+from reliacore._core.pacing import paced
 from reliacore.multistate.units import checked_row, is_sequence, real_number
 from reliacore.network.names import node_number
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from reliacore._core.arrays import Floats, Indices
 from reliacore._core.budget import Budget
-from reliacore.multistate.limits import paced
+from reliacore._core.pacing import paced
 
 # No state with this many steps is ever listed: the 2**64 or more that hold only some of them come first.
 # So the costs need to be scaled only for sums of this many.

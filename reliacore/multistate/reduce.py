@@ -1,7 +1,7 @@
 """Exact reductions of a network of integer capacity levels, for one demand."""
 
 from reliacore._core.budget import Budget
-from reliacore.multistate.limits import paced
+from reliacore._core.pacing import paced
 from reliacore.multistate.links import LevelLink, LevelNetwork
 
 Levels = dict[int, float]  # capacity to probability

@@ -8,7 +8,7 @@ import numpy as np
 
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
-from reliacore.multistate.limits import paced
+from reliacore._core.pacing import paced
 
 Units = Iterable[Iterable[SupportsFloat]] | Mapping[Any, Iterable[SupportsFloat]]
 

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliacore._core.arguments import choice, link_indices, whole_number
+from reliacore._core.arguments import SizeLimit, choice, link_indices, whole_number
 from reliacore._core.arrays import Floats, Indices, frozen
 from reliacore._core.errors import InputError, InputWarning
 from reliacore.network.names import NodeIndex, node_number, node_numbers
 from reliacore.network.probabilities import Describe, one_per_part
 
 DEVICE_KINDS = ("breaker", "fuse", "disconnector", "valve")
+# More than two at each end of a million links. Each is a tuple in `Network.devices`, so this is half a
+# gigabyte. Ties need no limit of their own, as they are links.
+MOST_DEVICES = SizeLimit(5_000_000, "devices", "Study the feeders or districts in several lots")
 
 _KIND_NUMBERS = {kind: number for number, kind in enumerate(DEVICE_KINDS)}
 _NONE: Indices = frozen(np.empty(0, dtype=np.int32))
@@ -164,7 +167,7 @@ def _numbers_of(nodes: Iterable[Hashable], index: NodeIndex, role: str) -> Indic
 def _devices(given: Any, index: NodeIndex, tails: Indices, heads: Indices, describe: Describe) -> Devices:
     if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"devices must be a list of (link, node, kind), not {given!r:.60}")
-    devices = list(given)
+    devices = MOST_DEVICES.listed(given)
     for number, device in enumerate(devices):
         if not isinstance(device, tuple | list) or len(device) != 3:
             raise InputError(f"device {number} must be (link, node, kind), not {device!r}")

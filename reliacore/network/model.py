@@ -66,6 +66,7 @@ class Network:
         By node, how many it serves and its average load in any unit. Nodes left out have none.
     devices : iterable of tuples, optional
         ``(link, node, kind)``: a "breaker", "fuse", "disconnector" or "valve" at that end of the link.
+        There may be 5,000,000.
     normally_open : iterable of int or of bool, optional
         The ties, which `interruptions` closes only after a fault. Other questions count them as links.
 

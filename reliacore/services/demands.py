@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -69,7 +69,7 @@ def service_place(service: Service, number: int) -> str:
     return service._place or (f"service {number}" if service.name is None else f"service {service.name!r}")
 
 
-def demands_of(net: Network, services: Sequence[Service]) -> list[Demand]:
+def demands_of(net: Network, services: Iterable[Service]) -> list[Demand]:
     """Check the services against the network. Only those that were given routes have any yet."""
     finder = _Finder(net)
     return [finder.demand(service, service_place(service, number)) for number, service in enumerate(services)]

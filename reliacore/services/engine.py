@@ -42,7 +42,7 @@ class Causes(NamedTuple):
 
 
 class Engine(Protocol):
-    """It numbers its rows from 0. A result keeps it for the causes, so it must pickle."""
+    """It numbers its rows from 0. A result keeps it for the causes, or builds it anew without `solve`."""
 
     def solve(
         self, allowed: Floats, rates: Rates | None, settings: Settings, executor: Any, budget: Budget

@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from reliacore._core.budget import Budget
+from reliacore._core.pacing import paced
 from reliacore.network.model import Network
 from reliacore.network.question import Question
 from reliacore.services.batches import all_pairs, of_services, to_all
@@ -23,7 +25,7 @@ from reliacore.services.short_paths import PathCases
 _KINDS = ("routes", "all", "any", "quorum", "paths")
 
 
-def engine_for(net: Network, question: Question, demands: Sequence[Demand] | None) -> Engine:
+def engine_for(net: Network, question: Question, demands: Sequence[Demand] | None, budget: Budget) -> Engine:
     """None stands for all pairs. Demands that are not rerouted must have their routes."""
     if demands is None:
         return Connectivity(all_pairs(question))
@@ -58,10 +60,10 @@ def engine_for(net: Network, question: Question, demands: Sequence[Demand] | Non
             return Connectivity(
                 of_services(question, [(each.source, frozenset(each.targets)) for each in own])
             )
-        return Quorums.of(question, own)
+        return Quorums.of(question, own, budget)
 
     rows = defaultdict(list)
-    for row, demand in enumerate(demands):
+    for row, demand in enumerate(paced(demands, budget)):
         rows[kind_of(demand)].append(row)
     engines = [
         (engine_of(kind, [demands[row] for row in rows[kind]]), np.array(rows[kind]))

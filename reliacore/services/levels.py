@@ -26,6 +26,7 @@ from reliacore.services.breach import breach_probability
 from reliacore.services.demands import Demand
 from reliacore.services.engine import NO_CAUSE
 from reliacore.services.ranking import MeanStudy
+from reliacore.services.stored import VERSION, refrozen, without_version
 from reliacore.services.summary import levels_summary
 
 if TYPE_CHECKING:
@@ -90,7 +91,23 @@ class ServiceLevels(Displayed):
     _names: Sequence[Hashable] | None = field(repr=False)  # None for all pairs, which are listed on first use
     _study: MeanStudy = field(repr=False)
     _loads: "LinkLoads | None" = field(default=None, repr=False)  # only with congestion
-    _demands: Sequence[Demand] | None = field(default=None, repr=False)  # None if any path serves each row
+
+    @property
+    def _demands(self) -> Sequence[Demand] | None:
+        return self._study.problem.demands
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Of what was worked out on first use, only the main causes are worth keeping."""
+        kept = (*self.__dataclass_fields__, "_main_causes")
+        state = {name: value for name, value in vars(self).items() if name in kept}
+        return {"version": VERSION, **state, "_loads": self._loads and vars(self._loads)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(refrozen(without_version(state)))
+        if state["_loads"]:
+            from reliacore.services.congestion.loads import LinkLoads  # few results need its kernels
+
+            self.__dict__["_loads"] = LinkLoads(**refrozen(state["_loads"]))
 
     @cached_property
     def names(self) -> NDArray[np.object_]:

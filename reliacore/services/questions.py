@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,16 +11,15 @@ from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
 from reliacore._core.executors import worker_count
+from reliacore._core.pacing import paced
 from reliacore._core.progress import ProgressOption
 from reliacore.network.model import Network
 from reliacore.network.parts import part_times
-from reliacore.network.question import Nodes, Question, lower
-from reliacore.services.batches import every_node, reversed_links
-from reliacore.services.connectivity import Connectivity
+from reliacore.network.question import Nodes, lower
 from reliacore.services.demands import Demand, demands_of
-from reliacore.services.engine import Engine
-from reliacore.services.kinds import engine_for
 from reliacore.services.levels import ServiceLevels, levels_of
+from reliacore.services.limits import MOST_SERVICES, MOST_TARGETS_IN_ALL, pair_count
+from reliacore.services.problem import Problem
 from reliacore.services.ranking import MeanStudy
 from reliacore.services.routing import with_routes
 from reliacore.services.rows import part_rates, shares_of
@@ -57,6 +55,8 @@ def service_levels(
         The network. Outages need ``mtbf`` and ``mttr``, in hours.
     services : iterable of Service or of pairs, optional
         By default all pairs of nodes, in the order of ``itertools.combinations(net.nodes, 2)``.
+        There may be 1,000,000 services, with 10,000,000 targets in all. All pairs may be 20,000,000, which
+        is 6,325 nodes, or with `congestion` 1,000,000.
     congestion : bool, optional
         Whether each service sends its weight along its shortest surviving path, or its fixed route, and is
         also down while a link that it uses is over capacity. See docs/congestion.md.
@@ -85,7 +85,7 @@ def service_levels(
     Raises
     ------
     InputError
-        For a bad option, or a service with an unknown end. The message names the service.
+        For a bad option, too many services, or one with an unknown end. The message names the service.
     LimitError
         If a limit comes before every row has bounds.
 
@@ -110,30 +110,25 @@ def service_levels(
     with Budget(settings.time_limit, memory_limit, progress, ADVICE) as budget:
         question = lower(net, None, getattr(net, "nodes", None))
         if services is None:
-            count = math.comb(question.node_count, 2)
+            count = pair_count(question.node_count, as_services=congestion)
             budget.charge(count * _BYTES_PER_ROW)
             demands = None
             names, weights, sla = None, np.ones(count), np.full(count, np.nan)
         else:
-            listed = listed_services(net, services)
-            demands = with_routes(net, question, demands_of(net, listed), budget)
+            listed = listed_services(net, services, budget)
+            demands = with_routes(net, question, demands_of(net, paced(listed, budget)), budget)
             names = [(each.source, each.target) if each.name is None else each.name for each in listed]
             weights = np.array([service.weight for service in listed], dtype=np.float64)
             sla = np.array([service.sla for service in listed], dtype=np.float64)
             if listed and not weights.any():
                 raise InputError("every service has a weight of 0, so they have no mean")
-        loads = None
+        problem, loads = Problem(net, question, demands), None
         if congestion:
             from reliacore.services.congestion.loads import study_loads  # few calls need its kernels
 
             loads = study_loads(net, question, demands, weights, settings, rel_error is not None, budget)
-            engine, settings = loads.engine, loads.settings
-        else:
-            engine = engine_for(net, question, demands)
-        levels = _levels(
-            net, question, engine, names, weights, sla, period, settings, executor, budget, loads
-        )
-        return replace(levels, _demands=demands)
+            problem.traffic, problem.built, settings = weights, loads.engine, loads.settings
+        return _levels(problem, names, weights, sla, period, settings, executor, budget, loads)
 
 
 def supply(
@@ -162,7 +157,8 @@ def supply(
     sources : iterable of nodes, optional
         By default ``net.sources``.
     at_least : int, optional
-        How many of the sources must reach a node at once, such as two of three pumps.
+        How many of the sources must reach a node at once, such as two of three pumps. With more than one,
+        the nodes times the sources may be 10,000,000.
     sla : float, optional
         An availability to hold every node to, such as 0.9999. Nodes with no weight are left out.
     rel_error, period, time_limit, memory_limit, seed, threads, executor, progress : optional
@@ -205,18 +201,17 @@ def supply(
         question = lower(net, None, sources)
         _, weights = net._assets.weights(question.node_count, np.flatnonzero(question.terminal == 0))
         promised = np.where(weights > 0, np.nan if sla is None else checked_sla(sla), np.nan)
-        engine: Engine = Connectivity([every_node(question)])
         demands = None
         if (needed := whole_number("at_least", at_least)) > 1:
             feeds = tuple(np.flatnonzero(question.terminal == 0).tolist())
             if needed > len(feeds):
                 raise InputError(f"at_least is {needed}, but the sources are only {len(feeds)}")
+            MOST_TARGETS_IN_ALL.check(
+                question.node_count * len(feeds), "a quorum of these sources at each node"
+            )
             demands = [Demand(node, feeds, needed) for node in range(question.node_count)]
-            engine = engine_for(net, reversed_links(question), demands)  # each node must reach them backwards
-        levels = _levels(
-            net, question, engine, net.nodes, weights, promised, period, settings, executor, budget
-        )
-        return replace(levels, _demands=demands)
+        problem = Problem(net, question, demands, is_supply=True)
+        return _levels(problem, net.nodes, weights, promised, period, settings, executor, budget)
 
 
 def _settings(
@@ -233,7 +228,7 @@ def _settings(
     return Settings(rel_error, time_limit, memory_limit, seed_or_random(seed), thread_count(threads))
 
 
-def listed_services(net: Network, services: Any) -> list[Service]:
+def listed_services(net: Network, services: Any, budget: Budget | None = None) -> list[Service]:
     """Return a service for each row, with the network's own nodes where a file wrote them as text."""
     if isinstance(services, Service):
         services = [services]
@@ -247,18 +242,16 @@ def listed_services(net: Network, services: Any) -> list[Service]:
             "for a file or a DataFrame, use read_services"
         )
     listed = []
-    for number, service in enumerate(services):
+    for number, service in enumerate(paced(MOST_SERVICES.listed(services), budget)):
         ends = service.tolist() if isinstance(service, np.ndarray) else service
         if not (isinstance(ends, Service) or (isinstance(ends, tuple | list) and len(ends) == 2)):
             raise InputError(f"service {number} must be a Service or a pair of nodes, not {service!r}")
         listed.append(ends if isinstance(ends, Service) else Service(*ends))
-    return with_nodes(net, listed)
+    return with_nodes(net, listed, budget)
 
 
 def _levels(
-    net: Network,
-    question: Question,
-    engine: Engine,
+    problem: Problem,
     names: Sequence[Hashable] | None,
     weights: Floats,
     sla: Floats,
@@ -272,10 +265,11 @@ def _levels(
         raise InputError("period must be a finite number of hours")
     distinct, which = np.unique(sla, return_inverse=True)
     allowed = np.array([allowed_unavailability(each) for each in distinct.tolist()])[which]
-    rows = engine.solve(allowed, part_rates(question, *part_times(net)), settings, executor, budget)
+    rates = part_rates(problem.question, *part_times(problem.network))
+    rows = problem.engine(settings, budget).solve(allowed, rates, settings, executor, budget)
     if ((rows.low == 0) & (rows.high == 1)).any():
         budget.check()
         limit: Literal["time", "memory"] = "memory" if budget.time_limit is None else "time"
         raise budget.limit_error(f"the {limit} limit left some rows with no bounds at all", limit)
-    study = MeanStudy(net, question, engine, rows, shares_of(weights), settings)
+    study = MeanStudy(problem, rows, shares_of(weights), settings)
     return levels_of(study, names, weights, sla, period, loads.found() if loads else None)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reliacore._core.arrays import Floats
 from reliacore._core.budget import Budget
+from reliacore._core.pacing import paced
 from reliacore._core.tolerances import SMALLEST, TINY
 from reliacore.exact.solver import EXACT_TOLERANCE
 from reliacore.network.parts import part_chances
@@ -31,6 +33,8 @@ from reliacore.services.settings import Settings, spread
 from reliacore.services.single import alone
 
 MOST_TERMS = 130  # for one row: any quorum of 7, and up to 4 of 9, 3 of 15 and 2 of 129
+_BYTES_PER_TERM = 250
+_BYTES_PER_TARGET = 50  # in a set. Its batch also has two flags for each node
 
 
 def term_count(demand: Demand) -> int:
@@ -47,15 +51,25 @@ class Quorums:
     count: int
 
     @classmethod
-    def of(cls, question: Question, demands: Sequence[Demand]) -> "Quorums":
+    def of(cls, question: Question, demands: Sequence[Demand], budget: Budget) -> "Quorums":
+        @cache  # rows with the same targets share their sets
+        def terms_of(targets: tuple[int, ...], at_least: int) -> list[tuple[frozenset[int], float]]:
+            fatal = len(targets) - at_least + 1
+            found = [
+                (frozenset(lost), (-1.0) ** (size - fatal) * math.comb(size - 1, fatal - 1))
+                for size in range(fatal, len(targets) + 1)
+                for lost in combinations(targets, size)
+            ]
+            budget.charge(len(found) * (len(targets) * _BYTES_PER_TARGET + 2 * question.node_count))
+            return found
+
+        budget.charge(sum(map(term_count, demands)) * _BYTES_PER_TERM)
         ends, owners, factors = [], [], []
-        for row, demand in enumerate(demands):
-            fatal = len(demand.targets) - demand.at_least + 1
-            for size in range(fatal, len(demand.targets) + 1):
-                for lost in combinations(demand.targets, size):
-                    ends.append((demand.source, frozenset(lost)))
-                    owners.append(row)
-                    factors.append((-1.0) ** (size - fatal) * math.comb(size - 1, fatal - 1))
+        for row, demand in enumerate(paced(demands, budget)):
+            for lost, factor in terms_of(demand.targets, demand.at_least):
+                ends.append((demand.source, lost))
+                owners.append(row)
+                factors.append(factor)
         terms = Connectivity(of_services(question, ends))
         return cls(question, terms, np.array(owners), np.array(factors), len(demands))
 

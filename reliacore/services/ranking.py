@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,20 +14,55 @@ from reliacore.network.model import Network
 from reliacore.network.parts import part_chances, part_slices
 from reliacore.network.question import Question
 from reliacore.services.engine import Engine
+from reliacore.services.problem import Problem
 from reliacore.services.rows import Rows
 from reliacore.services.settings import ROUGH_ERROR, Settings
+from reliacore.services.stored import VERSION, without_version
 
 
 @dataclass
 class MeanStudy:
     """The weighted mean of some rows, kept so that its derivatives can be found when first asked for."""
 
-    network: Network
-    question: Question
-    engine: Engine
+    problem: Problem
     rows: Rows
     weights: Floats  # their sum is 1, or 0
     settings: Settings
+
+    @property
+    def network(self) -> Network:
+        return self.problem.network
+
+    @property
+    def question(self) -> Question:
+        return self.problem.question
+
+    @property
+    def engine(self) -> Engine:
+        with self.settings.fresh_budget() as budget:
+            return self.problem.engine(self.settings, budget)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A limit may be a `Share`, which is internal.
+        settings = {
+            name: float(value) if isinstance(value, float) else value
+            for name, value in self.settings._asdict().items()
+        }
+        return {
+            "version": VERSION,
+            **self.problem.to_stored(),
+            "rows": vars(self.rows),
+            "weights": self.weights,
+            "settings": settings,
+            "derivatives": vars(self.usual) if "usual" in vars(self) else None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = without_version(state)
+        self.problem, self.rows = Problem.from_stored(state), Rows(**state["rows"])
+        self.weights, self.settings = state["weights"], Settings(**state["settings"])
+        if state["derivatives"]:
+            self.__dict__["usual"] = Derivatives(**state["derivatives"])
 
     def measures(self, parts: PartKind, *, failing_only: bool = False) -> Importance:
         """A node that never fails multiplies the states if it may, so only `nodes` asks about those."""

@@ -1,6 +1,7 @@
 """The best pair of routes as an integer program, for the few pairs that the quick search leaves open."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,11 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from reliacore._core.budget import Budget
+from reliacore._core.executors import on_own_thread
 from reliacore._graph.routes import Router
 from reliacore.network.question import Question
 
-_FIRST_SECONDS = 1.0  # the solver cannot be interrupted, so it gets ever longer turns
+_FIRST_SECONDS = 1.0  # the solver cannot be stopped, so it gets ever longer turns
 _OUT_OF_TIME = 1
 
 
@@ -71,9 +73,7 @@ def best_pair(
         constraints=LinearConstraint(rows, low, high),
     )
     seconds = _FIRST_SECONDS
-    while (
-        found := solve(options={"mip_rel_gap": 0, "time_limit": min(seconds, max(budget.remaining, 0))})
-    ).status:
+    while (found := _turn(solve, seconds, budget)).status:
         budget.check()
         if found.status != _OUT_OF_TIME:
             raise budget.dead_end(f"no pair of routes could be chosen: {found.message}")
@@ -87,3 +87,8 @@ def best_pair(
             node = int(heads[leaving[node]])
         pair.append(route)
     return pair
+
+
+def _turn(solve: Callable[..., Any], seconds: float, budget: Budget) -> Any:
+    options = {"mip_rel_gap": 0, "time_limit": min(seconds, max(budget.remaining, 0))}
+    return on_own_thread(partial(solve, options=options), budget)

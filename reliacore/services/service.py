@@ -8,6 +8,7 @@ from typing import Any
 
 from reliacore._core.arguments import choice, float_or_nan, whole_number
 from reliacore._core.errors import InputError
+from reliacore.services.limits import MOST_ROUTES, MOST_TARGETS
 
 PROTECTIONS = ("reroute", "none", "1+1")
 KILOMETRES_PER_MILLISECOND = 200  # light takes 5 µs for a km of fibre
@@ -45,7 +46,8 @@ class Service:
     Raises
     ------
     InputError
-        For a bad value, such as a negative weight or an SLA outside 0 to 1.
+        For a bad value, such as a negative weight or an SLA outside 0 to 1, and for more than 100,000
+        targets or 1,000 routes.
 
     See Also
     --------
@@ -76,11 +78,10 @@ class Service:
     _place: str = field(default="", init=False, repr=False, compare=False)  # its row, if it is from a file
 
     def __post_init__(self) -> None:
+        place = f"service {self.name!r}" if self.name else f"the service from {self.source!r}"
         if _is_list(self.target):
-            self.__dict__["target"] = tuple(self.target)
-        place = (
-            f"service {self.name!r}" if self.name else f"the service from {self.source!r} to {self.target!r}"
-        )
+            self.__dict__["target"] = tuple(MOST_TARGETS.listed(self.target, place))
+        place += "" if self.name else f" to {self.target!r:.200}"
         weight = float_or_nan(self.weight)
         if not 0 <= weight < math.inf:
             raise InputError(f"{place}: its weight must be a number of 0 or more, not {self.weight!r}")
@@ -108,7 +109,8 @@ def _is_list(value: Any) -> bool:
 
 
 def _checked_routes(given: Any, place: str) -> tuple[tuple[Hashable, ...], ...]:
-    routes = tuple(tuple(route) if _is_list(route) else () for route in given) if _is_list(given) else ()
+    listed = MOST_ROUTES.listed(given, place) if _is_list(given) else []
+    routes = tuple(tuple(route) if _is_list(route) else () for route in listed)
     if not routes or not all(routes):
         raise InputError(
             f"{place}: routes must be a list of routes, each a list of nodes, as in [['a', 'b', 'c']], "

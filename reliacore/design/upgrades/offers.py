@@ -1,12 +1,13 @@
 """Turns the candidates of an upgrade into links with costs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from reliacore._core.arguments import SizeLimit
 from reliacore._core.arrays import Floats
 from reliacore._core.errors import InputError
 from reliacore.design.matrix import as_number
@@ -19,6 +20,9 @@ from reliacore.network.question import Question
 from reliacore.services.demands import Demand
 
 Mask = NDArray[np.bool_]
+
+# Each is worked out alone for all services, and each such choice has a flag for every candidate.
+MOST_CANDIDATES = SizeLimit(10_000, "candidates", "Offer only the likely ones, such as the shortest")
 
 
 class Offers(NamedTuple):
@@ -38,9 +42,13 @@ class Offers(NamedTuple):
 
 def checked_offers(net: Network, candidates: Any, chances: Mapping[str, Any]) -> Offers:
     """`chances` has the keywords p, q, mtbf and mttr, which serve the candidates that have none."""
+    if isinstance(candidates, Iterator):
+        candidates = MOST_CANDIDATES.listed(candidates)
     candidates, chances = listed_costs("candidates", candidates, chances)
     if is_matrix(candidates):
-        candidates, chances = _rows_of_matrix(net, candidates, chances), {}
+        rows_of_matrix = _rows_of_matrix(net, candidates, chances)
+        candidates, chances = MOST_CANDIDATES.listed(rows_of_matrix, "the matrix of costs"), {}
+    MOST_CANDIDATES.check(len(candidates))
     common = {
         name: one_per_part(name, value, len(candidates))
         for name, value in chances.items()
@@ -88,7 +96,7 @@ def without_links(question: Question, links: Any) -> Question:
     return question._replace(heads=heads)
 
 
-def _rows_of_matrix(net: Network, matrix: Any, chances: Mapping[str, Any]) -> list[Sequence[Any]]:
+def _rows_of_matrix(net: Network, matrix: Any, chances: Mapping[str, Any]) -> Iterator[Sequence[Any]]:
     """As in `minimize_cost`, a matrix does not offer a pair that is linked already."""
     if net.directed:
         raise InputError("a matrix of costs has no directions, so list the candidates as (u, v, cost)")
@@ -100,10 +108,8 @@ def _rows_of_matrix(net: Network, matrix: Any, chances: Mapping[str, Any]) -> li
             f"{len(net.nodes)} nodes. Give a row for each node, or list the candidates as (u, v, cost)"
         )
     _, q, mtbf, mttr = offers.chances
-    rows: list[Sequence[Any]] = []
     for at in np.flatnonzero(offers.costs < math.inf).tolist():
         tail, head = nodes[offers.tails[at]], nodes[offers.heads[at]]
         if not links_between(net, net._index[tail], net._index[head]):
             details = {"q": q[at]} if mtbf is None or mttr is None else {"mtbf": mtbf[at], "mttr": mttr[at]}
-            rows.append((tail, head, offers.costs[at], details))
-    return rows
+            yield tail, head, offers.costs[at], details

@@ -15,6 +15,7 @@ from reliacore.design.upgrades.result import Upgrade
 from reliacore.network.changes import with_nodes
 from reliacore.network.model import Network
 from reliacore.network.question import lower
+from reliacore.services.limits import pair_count
 from reliacore.services.questions import listed_services
 from reliacore.services.service import Service
 
@@ -48,9 +49,9 @@ def upgrade(
         The network as it is.
     candidates : iterable of tuple, mapping or array_like
         As the `costs` of `minimize_cost`. A tuple may also be ``(u, v, cost, details)``, with the details
-        that `Network.changed` takes, such as a length, a capacity and risk groups.
+        that `Network.changed` takes, such as a length, a capacity and risk groups. There may be 10,000.
     services : iterable of Service or of pairs, or None
-        As in `service_levels`, of any kind. None stands for all pairs of nodes.
+        As in `service_levels`, of any kind. None stands for all pairs of nodes, up to 1,000,000.
     budget : float, optional
         The most to spend. With it the aim is the least `mean_unavailability`, whatever the SLAs.
     p, q, mtbf, mttr : float or array_like, optional
@@ -110,9 +111,12 @@ def upgrade(
     with Budget(time_limit, memory_limit, progress, "Raise the limit.") as limits:
         lower(net, None, getattr(net, "nodes", None))  # refuses what is no network, or has no probabilities
         offers = checked_offers(net, candidates, {"p": p, "q": q, "mtbf": mtbf, "mttr": mttr})
-        listed = listed_services(net, combinations(net.nodes, 2) if services is None else services)
+        if services is None:
+            pair_count(len(net.nodes), as_services=True)
+        listed = listed_services(net, combinations(net.nodes, 2) if services is None else services, limits)
         if not listed:
             raise InputError("there are no services to plan for")
+        limits.charge(len(offers.links) * (len(offers.links) + len(listed)))  # a flag for each of these pairs
         net = _with_new_ends(net, offers, listed)
         return Study(net, offers, listed, limit, thread_count(threads), options, limits).plan()
 

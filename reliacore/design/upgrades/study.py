@@ -7,6 +7,7 @@ import numpy as np
 
 from reliacore._core.budget import Budget
 from reliacore._core.errors import LimitError
+from reliacore._core.pacing import paced
 from reliacore._core.phrases import MINUTES_PER_YEAR
 from reliacore.design.upgrades import notes
 from reliacore.design.upgrades.cuts import CutBounds
@@ -49,7 +50,7 @@ class Study:
     ) -> None:
         """`limit` is the money, and `budget` the time and memory. `options` go to `service_levels`."""
         self.offers, self.limit, self.budget = offers, limit, budget
-        demands, whole = demands_of(net, services), with_links(net, offers.links)
+        demands, whole = demands_of(net, paced(services, budget)), with_links(net, offers.links)
         require_lengths(net, offers, demands, options["congestion"])
         effects = influence(whole, offers.usable, demands, options["congestion"])
         self.trials = Trials(net, offers, services, effects, threads, options, budget.time_limit)

@@ -22,7 +22,7 @@ from reliacore.io.assembly.topology import Topology
 from reliacore.io.tables.find import find_table
 from reliacore.io.tables.table import Table
 from reliacore.io.text.notes import Guess, guesses
-from reliacore.network.assets import Assets, Devices, Doubt, checked_assets
+from reliacore.network.assets import MOST_DEVICES, Assets, Devices, Doubt, checked_assets
 from reliacore.network.model import Network, with_assets
 from reliacore.network.names import node_number, whole_form
 
@@ -123,11 +123,13 @@ class AssetReader:
         rows, nodes, kinds = devices
         numbers = np.array([network._index.get(node, -1) for node in self.topology.nodes], dtype=np.int32)
         if self.plan.keeps_every_row:
+            MOST_DEVICES.check(len(rows), self.topology.name)
             return Devices(rows, numbers[nodes], kinds)
         merged = np.array([self.plan.leaders[rows], numbers[nodes], kinds])
         rows, nodes, kinds = merged[:, np.sort(np.unique(merged, axis=1, return_index=True)[1])]
         starts, stops = (np.searchsorted(self.plan.rows, rows, side) for side in ("left", "right"))
         counts = stops - starts
+        MOST_DEVICES.check(int(counts.sum()), self.topology.name)
         links = np.repeat(stops - np.cumsum(counts), counts) + np.arange(counts.sum())
         return Devices(*(it.astype(np.int32) for it in (links, nodes.repeat(counts), kinds.repeat(counts))))
 
@@ -194,6 +196,7 @@ class AssetReader:
             pieces[-1][0] = rows[pieces[-1][0]]
         for file, sheet in topology.device_sheets:
             table = switchgear.device_table(file, sheet, self.choices.among(roles.DEVICE))
+            MOST_DEVICES.check(len(table), table.name)
             topology.asset_tables.append(table)
             listed, open_rows = switchgear.listed_devices(topology, table)
             pieces.append(listed)

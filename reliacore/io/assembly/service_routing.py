@@ -13,6 +13,7 @@ from reliacore.io.text.display import quoted
 from reliacore.io.text.notes import Guess, counted
 from reliacore.io.text.numerals import KILOMETRES, MILLISECONDS
 from reliacore.io.text.words import is_missing
+from reliacore.services.limits import MOST_ROUTES
 from reliacore.services.service import KILOMETRES_PER_MILLISECOND
 
 _CLEAR = {
@@ -129,7 +130,8 @@ def _latency_lengths(table: Table) -> Floats:
     one_way, both_ways = (
         _limit(table, role, MILLISECONDS, "ms") for role in ("max_latency", "max_round_trip")
     )
-    lengths: Floats = np.fmin(one_way, both_ways / 2) * KILOMETRES_PER_MILLISECOND
+    with np.errstate(over="ignore"):  # a limit beyond all floats is none
+        lengths: Floats = np.fmin(one_way, both_ways / 2) * KILOMETRES_PER_MILLISECOND
     return lengths
 
 
@@ -170,6 +172,9 @@ def _routes(table: Table, labels: Mapping[str, Hashable]) -> list[list[list[Hash
         ]
         for cells in zip(*columns, strict=True)
     ]
+    for row, own in enumerate(routes):
+        if len(own) > MOST_ROUTES.most:
+            MOST_ROUTES.check(len(own), table.place(row))
     return [own or None for own in routes] or [None] * len(table)
 
 

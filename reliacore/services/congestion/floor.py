@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from reliacore._core.budget import Budget
 from reliacore.network.model import Network
 from reliacore.network.question import Question
 from reliacore.services.batches import Numbers, of_services
@@ -17,14 +18,14 @@ _LIMIT_SHARE = 0.1  # of a time limit, if that is more
 
 
 def floor_engine(
-    net: Network, question: Question, demands: Sequence[Demand], time_limit: float | None
+    net: Network, question: Question, demands: Sequence[Demand], time_limit: float | None, budget: Budget
 ) -> Engine:
     """A row is cut if it has too few whole routes or, without routes, reaches no target."""
     fixed = np.array([demand.routes is not None for demand in demands], dtype=bool)
     engines: list[tuple[Engine, Numbers]] = []
     if fixed.any():
         routed = [each for each in demands if each.routes is not None]
-        engines.append((engine_for(net, question, routed), np.flatnonzero(fixed)))
+        engines.append((engine_for(net, question, routed, budget), np.flatnonzero(fixed)))
     if not fixed.all():
         ends = [(each.source, frozenset(each.targets)) for each in demands if each.routes is None]
         batches = of_services(question, ends)

@@ -98,10 +98,10 @@ def study_loads(
         demand.routes is None and demand.max_hops < math.inf for demand in listed
     )
     if can_overload.any() or hops_matter:
-        floor = floor_engine(net, question, listed, settings.time_limit)
+        floor = floor_engine(net, question, listed, settings.time_limit, budget)
         engine: Engine = Congestion(traffic, chances, shares_of(weights), floor, is_error_asked)
         settings = settings if is_error_asked else settings._replace(rel_error=ROUGH_ERROR)
     else:
-        engine = engine_for(net, question, demands)
+        engine = engine_for(net, question, demands, budget)
     overloaded = overloaded_arcs(net, intact, over.tolist())
     return LoadStudy(engine, settings, intact, overloaded, can_overload, capacities)
