@@ -16,7 +16,7 @@ from bench.measure import best_seconds, in_fresh_process
 from tests.awkward import fat_tree
 
 PEER_SECONDS = 30
-SPARSE = "backbone/europe_nosc"  # 554 nodes and 846 links
+SPARSE = "backbone/africa"  # 403 nodes and 536 links
 
 
 def repaired(path, q, node_q=0.0):
@@ -66,13 +66,14 @@ def all_pairs_of_a_sparse_network():
     levels = rc.service_levels(net)
     seconds = time.perf_counter() - started
     check_rows(levels, net, [([a], b) for a, b in itertools.combinations(net.nodes, 2)])
-    return seconds
+    return seconds, widest(levels)
 
 
 def test_all_pairs_of_a_sparse_network(benchmark, target):
-    seconds, _, peak = benchmark.pedantic(in_fresh_process, [all_pairs_of_a_sparse_network], rounds=1)
+    (seconds, width), _, peak = benchmark.pedantic(in_fresh_process, [all_pairs_of_a_sparse_network], rounds=1)
     target(f"{SPARSE}, all pairs, seconds", seconds, at_most=20)
     target(f"{SPARSE}, all pairs, MB", peak / 1e6, at_most=500)
+    target(f"{SPARSE}, all pairs, widest bounds", width, at_most=1e-6)
 
 
 def germany50():
