@@ -40,7 +40,7 @@ network_options = together(
         help="The nodes that must stay connected, by name or by a pattern such as 'tor*'. Default: all.",
     ),
     list_option(
-        "--sources", metavar="NODE...", help="Each terminal must be reached from one of these nodes."
+        "--sources", metavar="NODE...", help="Where supply comes from. A path from any one of them is enough."
     ),
     click.option("--p", type=CHANCE, help="Availability of every link (0.999 or 99.9%), or its column."),
     click.option("--q", type=CHANCE, help="Unavailability of every link, or its column."),
