@@ -138,6 +138,8 @@ class SwitchedSupply(SupplyFindings):
             rows.append(Row([name, Cell(percent(share), key=share), number(60 * saved)], view))
         text = f"What one {self._device} alone would save{self.downtime_of}."
         text += " The savings do not add up, as neighbours often do the same job."
+        if not self.water:
+            text += " These are disconnectors. A fuse or a recloser on an unprotected spur may save more."
         table = Table([Column("Place", "name"), Column("Share"), Column("Minutes a year")], rows)
         return [Section("places", f"Where one more {self._device} would help", [text, table])] if rows else []
 

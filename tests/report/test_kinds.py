@@ -144,6 +144,7 @@ def test_a_feeder_gets_its_indices_and_who_is_cut_off():
     assert "1 b – d (link 3) 34% 38.4 once in 2.5 years" in page["causes"]
     assert "in dark blue: 2 nodes, with 60 customers. Back after switching: 2 nodes" in page["map"]
     assert "One more switch would save most at node b, on a – b (link 1): 21.6 minutes" in page["summary"]
+    assert "A fuse or a recloser on an unprotected spur may save more" in page["places"]
 
 
 def test_without_devices_a_fault_takes_out_only_its_link():
