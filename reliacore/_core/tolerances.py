@@ -11,3 +11,6 @@ SMALLEST = 5e-324
 
 # Subtracting more than this share of a probability would lose more than two of its digits.
 MOST_SUBTRACTED = 0.99
+
+# Of lengths, rates, times, customers and loads, so that sums of products of three cannot overflow.
+LARGEST = 1e90

@@ -117,7 +117,10 @@ def _typed_rows(reader: NewLinkReader, link: TypedLink, notes: list[str]) -> lis
         raise InputError(f"{place}: {cause}. Give two nodes and an availability, as in --add A,B,0.999")
     text = io.StringIO()
     csv.writer(text).writerows([("from", "to", *link.cells), (*link.ends, *link.cells.values())])
-    table = open_table_file(text.getvalue().encode(), place)
+    try:
+        table = open_table_file(text.getvalue().encode(), place)
+    except UnicodeEncodeError:  # bytes that the terminal's encoding does not have
+        raise InputError(f"{place!a}: this is not valid text. Put the link in a table instead") from None
     try:
         rows, how = reader.read(table, None, is_own_file=True, with_costs=False)
     except MissingProbabilityError:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from reliacore._core.arrays import Floats, Indices
 from reliacore._core.budget import Budget
 from reliacore._core.errors import InputError
+from reliacore._core.tolerances import LARGEST
 from reliacore.feeders.points import PointGraph, point_graphs
 from reliacore.feeders.zones import Zones
 from reliacore.network.assets import DEVICE_KINDS
@@ -21,7 +22,6 @@ from reliacore.network.probabilities import HOURS_PER_YEAR
 from reliacore.network.question import Nodes
 
 _BYTES_PER_ELEMENT = 100  # for each point and edge: about the peak of the arrays and kernels together
-_LARGEST = 1e90  # of rates, times, customers and loads, so that sums of their products cannot overflow
 
 
 class Feeder(NamedTuple):
@@ -41,10 +41,6 @@ def lower_feeder(net: Network, sources: Indices, switching_time: float, budget: 
     """Nodes that have no supply to lose get no weight."""
     budget.charge(_BYTES_PER_ELEMENT * (len(net.nodes) + 3 * len(net.links)))
     rates, repair_hours = _fault_times(net)
-    for name, amounts in (("customers", net._assets.customers), ("load", net._assets.loads)):
-        if amounts.values.max(initial=0) > _LARGEST:
-            node = net.nodes[amounts.nodes[amounts.values.argmax()]]
-            raise InputError(f"node {node!r}: its {name} must be at most {_LARGEST:g}")
     protected, switched = point_graphs(net, sources)
     weights = protected.weights[len(net.links) :]  # the two graphs share them
     counted, weights[:] = net._assets.weights(len(net.nodes), sources)
@@ -99,6 +95,6 @@ def _fault_times(net: Network) -> tuple[Floats, Floats]:
     with np.errstate(divide="ignore", over="ignore"):
         rates = np.divide(HOURS_PER_YEAR, mtbf, out=mtbf)
     refuse_parts(net, np.isinf(rates), "is always down: leave it out, or give it an MTBF above 0")
-    refuse_parts(net, rates > _LARGEST, f"fails more than {_LARGEST:g} times a year: check its rate and unit")
-    refuse_parts(net, mttr > _LARGEST, f"takes more than {_LARGEST:g} hours to repair: check its MTTR")
+    refuse_parts(net, rates > LARGEST, f"fails more than {LARGEST:g} times a year: check its rate and unit")
+    refuse_parts(net, mttr > LARGEST, f"takes more than {LARGEST:g} hours to repair: check its MTTR")
     return rates, mttr

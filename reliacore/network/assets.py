@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from reliacore._core.arguments import SizeLimit, choice, link_indices, whole_number
 from reliacore._core.arrays import Floats, Indices, frozen
 from reliacore._core.errors import InputError, InputWarning
+from reliacore._core.tolerances import LARGEST
 from reliacore.network.names import NodeIndex, node_number, node_numbers
 from reliacore.network.probabilities import Describe, one_per_part
 
@@ -133,16 +134,23 @@ def _float(value: Any) -> float:
         return -1.0
 
 
+def expected_amount(refused: float) -> str:
+    """What a length or the like must be, for the message about one that is not."""
+    return f"at most {LARGEST:g}" if LARGEST < refused < math.inf else "a number of 0 or more"
+
+
 def _per_link(name: str, values: Any, count: int, describe: Describe) -> Floats:
     values = one_per_part(name, values, count)
     if not isinstance(values, list | np.ndarray):
         values = [values] * count
     numbers = _floats(values)
-    noun, most = ("length", np.finfo(float).max) if name == "lengths" else ("capacity", math.inf)
+    noun, most = ("length", LARGEST) if name == "lengths" else ("capacity", math.inf)
     if (wrong := (numbers < 0) | (numbers > most)).any():
         link = int(wrong.argmax())
         value = np.asarray(values[link]).tolist()
-        raise InputError(f"{describe(link)}: its {noun} must be a number of 0 or more, not {value!r}")
+        raise InputError(
+            f"{describe(link)}: its {noun} must be {expected_amount(numbers[link])}, not {value!r}"
+        )
     return numbers
 
 
@@ -151,9 +159,10 @@ def _amounts(name: str, by_node: Any, index: NodeIndex) -> Amounts:
         raise InputError(f"{name} must map nodes to numbers, as in {{'a': 10}}, not {by_node!r:.60}")
     by_node = dict(by_node.items())
     values = _floats(list(by_node.values()))
-    if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
+    if (wrong := ~((values >= 0) & (values <= LARGEST))).any():
         node = list(by_node)[wrong.argmax()]
-        raise InputError(f"node {node!r}: its {name} must be a number of 0 or more, not {by_node[node]!r}")
+        expected = expected_amount(values[wrong.argmax()])
+        raise InputError(f"node {node!r}: its {name} must be {expected}, not {by_node[node]!r}")
     return Amounts(_numbers_of(by_node, index, f"{name}:"), values)
 
 

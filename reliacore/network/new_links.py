@@ -8,6 +8,8 @@ import numpy as np
 
 from reliacore._core.arguments import float_or_nan, whole_number
 from reliacore._core.errors import InputError, suggestion
+from reliacore._core.tolerances import LARGEST
+from reliacore.network.assets import expected_amount
 from reliacore.network.model import Network
 from reliacore.network.probabilities import mtbf_of_rates, resolve
 from reliacore.network.risk_group import RiskGroup
@@ -81,7 +83,7 @@ def _checked_details(net: Network, details: Mapping[Any, Any], usual_mttr: float
     groups = groups if isinstance(groups, Iterable) and not isinstance(groups, str) else [groups]
     return (
         _chance(details, usual_mttr, net.mtbf is not None and net.mttr is None, place),
-        _amount(details, "length", np.finfo(float).max, place),
+        _amount(details, "length", LARGEST, place),
         _amount(details, "capacity", math.inf, place),
         str(details["name"]) if "name" in details else None,
         tuple(dict.fromkeys(_group(net.risk_groups, group, place) for group in groups)),
@@ -116,7 +118,7 @@ def _chance(details: Mapping[str, Any], usual_mttr: float, or_lifetimes: bool, p
 def _amount(details: Mapping[str, Any], key: str, most: float, place: str) -> float:
     value = details.get(key, math.nan)
     if not 0 <= (number := float_or_nan(value)) <= most and value == value:
-        raise InputError(f"{place}: its {key} must be a number of 0 or more, not {value!r}")
+        raise InputError(f"{place}: its {key} must be {expected_amount(number)}, not {value!r}")
     return number + 0.0  # clears the sign of -0
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import reliacore as rc
-from tests.fuzz.fuzz_planning import WORKBOOKS, workbook
+from tests.fuzz.fuzz_planning import WORKBOOKS, parse_typed_links, workbook
 from tests.fuzz.fuzz_utilities import PANDAPOWER
 from tests.io.samples import EPANET
 
@@ -43,12 +43,23 @@ def test_rates_that_overflow(file, rates):
         ({"failures_per_year": 1e308}, r"link 0.* fails more than 1e\+90 times a year"),
         ({"mttr": 1e308}, r"link 0.* takes more than 1e\+90 hours to repair"),
         ({"customers": {"b": 1e308}}, "node 'b': its customers must be at most"),
-        ({"loads": {"b": 1e308}}, "node 'b': its load must be at most"),
+        ({"lengths": 1e308}, r"link 0.*: its length must be at most 1e\+90, not 1e\+308"),
+        ({"loads": {"b": 1e308}}, "node 'b': its loads must be at most"),
     ],
 )
-def test_indices_that_would_overflow(options, message):
+def test_sums_that_would_overflow(options, message):
     with pytest.raises(rc.InputError, match=message):
         rc.interruptions(rc.Network([("a", "b")], **{"failures_per_year": 2, "mttr": 4, **options}), "a")
+
+
+def test_lengths_whose_total_overflows(file):
+    with pytest.raises(rc.InputError, match=r"input\.csv.*: a length of 1e\+308 km is too large"):
+        rc.read_network(file("from,to,length (km)\na,b,1e308\nb,c,1e308\n"), cuts_per_km_year=0.1, mttr=4)
+
+
+def test_a_matrix_of_huge_numbers(file):
+    with pytest.raises(rc.InputError, match="is no availability"):
+        rc.read_network(file(",a,b\na,0,1e308\nb,1e308,0\n"))
 
 
 def test_a_sheet_of_valves_that_names_links_by_their_ends(file):
@@ -73,3 +84,8 @@ def test_a_bus_whose_index_is_no_whole_number(file, index):
     pytest.importorskip("pandapower")
     with pytest.raises(rc.InputError, match=r"bus (inf|2\.5): the index must be a whole number"):
         rc.read_network(file(PANDAPOWER.replace("[0, 1, 2, 3]", f"[0, 1, 2, {index}]"), "grid.json"), q=0.1)
+
+
+def test_a_typed_link_with_bytes_that_are_no_text(tmp_path):
+    with pytest.raises(rc.InputError, match=r"--add A,B,0\.9,name=.*this is not valid text"):
+        parse_typed_links(b"A,B,0.9,name=\xff", tmp_path)

@@ -21,5 +21,5 @@ def test_seeds_and_a_few_mutations(name, tmp_path):
             pytest.importorskip(target.needs)
     for seed in target.seed_bytes():
         target.parse(seed, tmp_path)
-        for _ in range(10):
+        for _ in range(2 if target.needs else 10):  # another library's parser is slow
             target.try_input(mutated(seed, target.words, draw), tmp_path)

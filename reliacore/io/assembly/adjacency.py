@@ -58,7 +58,7 @@ def from_matrix(grid: Table, choices: Choices) -> Topology:
             )
     filled = (values != 0) & ~np.eye(len(values), dtype=bool)
     both_halves = bool(np.triu(filled).any() and np.tril(filled).any())
-    unequal = (values != values.T) & ~np.isnan(values + values.T)
+    unequal = (values != values.T) & ~np.isnan(values) & ~np.isnan(values.T)
     if both_halves and unequal.any() and choices.directed is None:
         raise _asymmetry(square, *np.argwhere(unequal)[0].tolist())
     if not both_halves and choices.directed is None:

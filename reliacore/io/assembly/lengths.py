@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from reliacore._core.arrays import Floats
+from reliacore._core.tolerances import LARGEST
 from reliacore.io.assembly.geography import Places, great_circle_km
 from reliacore.io.assembly.mirrors import Rows
 from reliacore.io.tables.table import Table
@@ -178,4 +179,8 @@ def length_summary(
         if lengths.used is None and not all_used:
             lengths.table.roles.pop("length", None)
     units = dict.fromkeys(lengths.unit for lengths in measured if lengths.used is not None)
-    return {"length_unit": ", ".join(units), "total_length_km": float(np.nansum(kilometres))} if units else {}
+    if not units:
+        return {}
+    if (longest := np.nanmax(kilometres, initial=0)) > LARGEST:
+        raise measured[0].table.header_error(f"a length of {longest:g} km is too large")
+    return {"length_unit": ", ".join(units), "total_length_km": float(np.nansum(kilometres))}
