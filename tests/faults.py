@@ -12,6 +12,8 @@ import numpy as np
 
 import reliacore as rc
 from reliacore import design, markov, multistate
+from reliacore._core.budget import Budget
+from tests.kernels import ALLOCATING, inputs
 from tests.networks import BRIDGE, complete, grid, ladder
 
 SMALL = rc.Network(complete(5), q=0.1)
@@ -66,6 +68,8 @@ QUICK = {
     "interruptions": lambda: rc.interruptions(PUMPED, 0).choose_switches(2).after.saidi,
     "cut off": lambda: rc.cutoff_probabilities(SMALL, [0]).tolist(),
     "service levels": lambda: rc.service_levels(SMALL, threads=2).causes(),
+    "supply": lambda: rc.supply(SMALL, [0, 1], at_least=2, threads=1).unavailability.tolist(),
+    "upgrade": lambda: design.upgrade(SINGLE, [(0, 1, 1, 0.9)], None, 1, threads=1).minutes_saved,
     "routes": lambda: rc.service_levels(SMALL, [rc.Service(0, 4, protection="1+1")]).causes(),
     "short paths": lambda: rc.service_levels(SMALL, [rc.Service(0, [3, 4], max_hops=3, at_least=2)]).causes(),
     "congestion": lambda: rc.service_levels(CROWDED, congestion=True, threads=2).causes(),
@@ -83,8 +87,25 @@ QUICK = {
 }
 
 
+def long_calls():
+    """The planner's questions, at sizes that need many seconds and megabytes."""
+    mesh = rc.Network(grid(60), mtbf=9, mttr=1, capacities=1)
+    ends = [(node, 3599 - node) for node in range(50)]
+    year = rc.interruptions(rc.Network(grid(100), mtbf=99, mttr=1), 0, switching_time=0)
+    return {
+        "subsets": partial(rc.reliability, rc.Network(complete(23), q=0.7), method="exact"),
+        "supply": partial(rc.supply, mesh, [0]),
+        "supply by a quorum": partial(rc.supply, mesh, range(7), at_least=3),
+        "service levels": partial(rc.service_levels, mesh, ends),
+        "all pairs": partial(rc.service_levels, rc.Network(grid(25), q=0.1)),
+        "upgrade": partial(design.upgrade, mesh, [(*pair, 1, 0.9) for pair in ends], ends, 5),
+        "report": partial(rc.html_report, mesh, services=ends),
+        "switches": partial(year.choose_switches, 500),
+    }
+
+
 def hungry_calls():
-    """For some of the quick calls, one of the same kernel that needs far more memory than the cap leaves."""
+    """Calls that need far more memory than the cap leaves."""
     vast, wide = rc.Network(grid(250), q=0.01), rc.Network(grid(13), q=0.1)
     one_way = rc.Network([*grid(8), *((b, a) for a, b in grid(8)[::2])], q=0.1, directed=True)
     chain, model, repaired = walk(grid(250)), rc.compile(SMALL), rc.Network(grid(250), mtbf=99, mttr=1)
@@ -109,6 +130,7 @@ def hungry_calls():
         "polynomial": partial(rc.reliability_polynomial, wide),
         "outages": partial(rc.outages, repaired),
         "lifetime": partial(rc.mean_time_to_failure, repaired),
+        "interruptions": partial(rc.interruptions, repaired, 0),
         "cut off": partial(rc.cutoff_probabilities, vast, [0]),
         "routes": partial(rc.service_levels, vast, [rc.Service(0, 62_499, protection="1+1")]),
         "short paths": partial(rc.service_levels, vast, [rc.Service(0, 62_499, max_hops=600)]),
@@ -127,6 +149,7 @@ def hungry_calls():
         "local search": large_design,
         "exact design": partial(large_design, method="exact"),
         "genetic design": partial(large_design, method="genetic"),
+        **long_calls(),
     }
 
 
@@ -169,13 +192,31 @@ def in_child(function):
 def capped_outcomes():
     """Each trial gets a child of its own, so that a crash is pinned on its cause."""
 
-    def trial(name, room):
-        return [outcome_under_cap(hungry[name], room), QUICK[name]() == expected[name]]
+    def trial(call, room, name):
+        after = name if name in QUICK else "service levels"
+        return [outcome_under_cap(call, room), QUICK[after]() == expected[after]]
 
-    hungry = hungry_calls()
-    expected = {name: QUICK[name]() for name in hungry}
+    def kernel_trial(kernel):
+        budget = Budget(60, 1e12)
+        endless = kernel(given, budget)
+
+        def call(**_):
+            with budget:
+                endless()
+
+        return trial(call, 1 << 16, kernel.__name__)
+
+    hungry, given = hungry_calls(), inputs()
+    expected = {name: call() for name, call in QUICK.items()}
+    rc.html_report(SINGLE, services=[(0, 1)])  # what it imports must be mapped before any cap
     trials = itertools.product(hungry, [1 << 18, 2 << 20])
-    return {f"{name}, {room} bytes": in_child(partial(trial, name, room)) for name, room in trials}
+    return {
+        **{
+            f"{name}, {room} bytes": in_child(partial(trial, hungry[name], room, name))
+            for name, room in trials
+        },
+        **{kernel.__name__: in_child(partial(kernel_trial, kernel)) for kernel in ALLOCATING},
+    }
 
 
 if __name__ == "__main__":

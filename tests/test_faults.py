@@ -1,4 +1,4 @@
-"""Failed allocations, leaks, threads and forks, across all long kernels."""
+"""Ctrl-C, limits, failed allocations, leaks, threads and forks, across all long kernels."""
 
 import contextlib
 import ctypes
@@ -20,7 +20,9 @@ import reliacore as rc
 from reliacore._bounds.cut_bounds import CutBounds
 from reliacore._core.budget import Budget
 from reliacore.network.question import lower
-from tests.faults import QUICK, SMALL, in_child
+from tests.faults import QUICK, SMALL, in_child, long_calls
+from tests.interrupts import assert_interruptible
+from tests.kernels import KERNELS, inputs
 from tests.networks import complete, grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -34,6 +36,38 @@ measures_memory = pytest.mark.skipif(
 @pytest.fixture(scope="module")
 def expected():
     return {name: call() for name, call in QUICK.items()}
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_kernel_obeys_ctrl_c_and_the_time_limit(kernel):
+    given, budget = inputs(), Budget()
+    endless = kernel(given, budget)
+
+    def run(budget, endless):
+        with budget:
+            endless()
+            budget.check()  # a sampler returns what it has
+
+    assert_interruptible(partial(run, budget, endless), after=0.05)
+    budget = Budget(0.05)
+    with pytest.raises(rc.LimitError, match="time limit"):
+        run(budget, kernel(given, budget))
+
+
+def ending(call, **limits):
+    try:
+        answer = call(**limits)
+    except rc.LimitError as error:
+        return error.limit or "refused"
+    return "answered" if getattr(answer, "converged", True) else "cut short"
+
+
+def test_long_questions_obey_ctrl_c_and_their_limits(expected):
+    for name, call in long_calls().items():
+        assert_interruptible(call, after=0.1)
+        assert ending(call, time_limit=0.01) in ("time", "refused", "cut short"), name
+        assert ending(call, memory_limit=20_000, time_limit=20) in ("memory", "refused"), name
+    assert QUICK["service levels"]() == expected["service levels"]
 
 
 @measures_memory
@@ -58,10 +92,15 @@ class MallocInfo(ctypes.Structure):
     _fields_ = [("counts", ctypes.c_size_t * 10)]
 
 
-def bytes_in_use():
-    """What malloc and Python have handed out, which shows a leak long before the resident size does."""
+def malloc_info():
     mallinfo = getattr(ctypes.CDLL(None), "mallinfo2", None) or pytest.skip("needs glibc 2.33")
     mallinfo.restype = MallocInfo
+    return mallinfo
+
+
+def bytes_in_use():
+    """What malloc and Python have handed out, which shows a leak long before the resident size does."""
+    mallinfo = malloc_info()
     gc.collect()
     # Python's cache of attribute lookups keeps thousands of the names that SciPy builds on the fly.
     (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
@@ -71,12 +110,13 @@ def bytes_in_use():
 
 def leak_per_call(call, calls):
     """Measured in a child, away from the threads that Dask leaves behind, which allocate by themselves."""
-    bytes_in_use()  # skips where it cannot measure
+    malloc_info()  # skips where it cannot measure
     return in_child(partial(least_growth, call, calls))
 
 
 def least_growth(call, calls):
     """A leak grows with the calls. Caches fill up, and the count itself can drift by a kilobyte a round."""
+    gc.freeze()  # or every collection would go through all that other tests have imported
     least = float("inf")
     for _ in range(6):
         before = bytes_in_use()

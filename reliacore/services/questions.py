@@ -267,7 +267,7 @@ def _levels(
     allowed = np.array([allowed_unavailability(each) for each in distinct.tolist()])[which]
     rates = part_rates(problem.question, *part_times(problem.network))
     rows = problem.engine(settings, budget).solve(allowed, rates, settings, executor, budget)
-    if ((rows.low == 0) & (rows.high == 1)).any():
+    if rows.unbounded().any():
         budget.check()
         limit: Literal["time", "memory"] = "memory" if budget.time_limit is None else "time"
         raise budget.limit_error(f"the {limit} limit left some rows with no bounds at all", limit)

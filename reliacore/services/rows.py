@@ -116,6 +116,10 @@ class Rows:
         share = np.where(self.guaranteed, self.low, 2 * self.value)
         return (self.high - self.low > rel_error * share) & (self.high > TINY)
 
+    def unbounded(self) -> NDArray[np.bool_]:
+        flags: NDArray[np.bool_] = (self.low == 0) & (self.high == 1)
+        return flags
+
     def meets(self) -> NDArray[np.bool_]:
         return ~(self.high > self.allowed * (1 + ROUNDING))
 

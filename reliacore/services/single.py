@@ -147,7 +147,11 @@ def _solve_one(
         if untimed or high - low <= 2 * _FREQUENCY_ERROR * frequency:
             row.frequency[0], row.counted[0] = math.nan if untimed else frequency, True
 
-    budget.run_until_limit(narrow)  # one row's limit leaves it as wide as it was, and the others go on
+    error = budget.run_until_limit(
+        narrow
+    )  # one row's limit leaves it as wide as it was, and the others go on
+    if error and error.limit == "memory" and row.unbounded()[0]:
+        raise error  # there will be no answer, so the others need not take their turns
     if rates is not None and not row.counted[0]:
         budget.run_until_limit(partial(count_outages, rates))
     return row

@@ -42,7 +42,11 @@ def solve_rows(
     short = rows.wider_than(settings.rel_error)
     chosen = urgent | short if (short & ~urgent).sum() <= _FEW_ROWS else urgent
     if chosen.any() and not batches[0].is_brief:
-        budget.run_until_limit(lambda: solve_alone(batches, rows, chosen, rates, settings, executor, budget))
+        error = budget.run_until_limit(
+            partial(solve_alone, batches, rows, chosen, rates, settings, executor, budget)
+        )
+        if error and error.limit == "memory" and rows.unbounded().any():
+            raise budget.limit_error("the memory limit left some rows with no bounds at all", "memory")
     return rows
 
 

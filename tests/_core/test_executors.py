@@ -9,7 +9,7 @@ import pytest
 
 import reliacore as rc
 from reliacore._core.budget import Budget
-from reliacore._core.executors import map_in_order
+from reliacore._core.executors import map_in_order, on_own_thread
 from tests.clusters import local_client
 from tests.interrupts import assert_interruptible
 
@@ -103,3 +103,13 @@ def test_the_time_limit_raises_or_ends_the_answers():
 def test_refuses_what_is_no_executor(wrong):
     with pytest.raises(rc.InputError, match="executor must be"):
         list(map_in_order(abs, [1], wrong, Budget()))
+
+
+def test_the_wait_for_a_solver_that_cannot_be_stopped_ends_with_the_budget():
+    assert on_own_thread(lambda: 7, Budget()) == 7
+    solved = threading.Event()
+    try:
+        with pytest.raises(rc.LimitError, match="time limit"):
+            on_own_thread(solved.wait, Budget(0.02))
+    finally:
+        solved.set()

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from reliacore.design.upgrades.search import Search
 from reliacore.io.new_links import load_candidates
 from reliacore.services.demands import demands_of
 from tests.design.upgrade_twins import check_plans, random_case
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 
 CARRIER = Path(__file__).parents[2] / "examples/carrier.xlsx"
 KINDS = ("reroute", "replicas", "quorum", "limited", "routes", "none", "1+1")
@@ -149,10 +150,15 @@ def slow_problem():
 
 def test_a_time_limit_gives_the_best_plan_so_far():
     shares = []
-    plan = design.upgrade(*slow_problem(), time_limit=1, progress=shares.append)
+
+    def plan_within(time_limit):
+        shares.clear()
+        return design.upgrade(*slow_problem(), time_limit=time_limit, progress=shares.append)
+
+    plan = earliest_answer(plan_within)
     assert not plan.optimal
     assert plan.cost <= 60
-    assert "The time limit of 1 s ended the search" in plan.note
+    assert re.search(r"The time limit of [0-9.]+ s ended the search", plan.note)
     assert shares == sorted(shares)
     with pytest.raises(rc.LimitError, match="the time limit of 1e-09 s is too short"):
         design.upgrade(*slow_problem(), time_limit=1e-9)

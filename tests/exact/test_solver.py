@@ -119,3 +119,9 @@ def test_threads_do_not_change_a_bit(shape, terminals):
     results = {solve(question, Budget(), threads, shape=shape, shard_states=16) for threads in (1, 2, 3, 7)}
     assert len(results) == 1
     assert results.pop() == close(solve(question, Budget()))
+
+
+def test_a_vast_grid_is_refused_after_one_patch_of_it():
+    """To try the whole would take far more memory than this."""
+    with pytest.raises(rc.LimitError, match="too many nodes"):
+        rc.reliability(rc.Network(grid(220), q=0.01), method="exact", memory_limit=3e7)

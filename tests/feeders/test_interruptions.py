@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import reliacore as rc
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import grid
 
 #  grid -[breaker]- a -[disconnector]- b -[disconnector]- c - - tie - - spare,  and b -[fuse]- d
@@ -159,7 +159,7 @@ def test_only_the_given_places_are_used():
 
 def test_a_choice_that_is_not_proved_says_so():
     year = rc.interruptions(rc.Network(grid(7), failures_per_year=1, mttr=1), 0, switching_time=0)
-    plan = year.choose_switches(12, time_limit=0.4)
+    plan = earliest_answer(lambda **limit: year.choose_switches(12, **limit))
     assert not plan.optimal
     assert plan.customer_hours_saved < plan.bound
     assert (year.saidi - plan.after.saidi) * 48 == pytest.approx(plan.customer_hours_saved)

@@ -17,7 +17,7 @@ from reliacore._core.budget import Budget
 from reliacore.network.parts import PartChances
 from reliacore.services.congestion import engine, floor, survey
 from reliacore.services.congestion.states import States
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import grid
 
 TRIANGLE = [("a", "b"), ("b", "c"), ("a", "c")]
@@ -228,7 +228,7 @@ def test_an_error_that_is_asked_for_is_reached(brief):
 
 def test_limits_and_ctrl_c():
     net = mesh(7, 250, q=0.02)
-    levels = congested(net, time_limit=1, rel_error=1e-9)
+    levels = earliest_answer(partial(congested, net, rel_error=1e-9))
     assert not levels.converged
     assert 0 < levels.mean_unavailability < 1
     with pytest.raises(rc.LimitError, match="memory"):

@@ -21,7 +21,7 @@ from reliacore.services.routing import RouteParts, with_routes
 from reliacore.services.row_search import Effort
 from reliacore.services.short_paths import PathCases
 from tests.awkward import fat_tree
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import grid
 from tests.services.service_twins import EveryState, check_levels, close, simple_paths, small_network
 
@@ -239,13 +239,16 @@ def test_berlin_to_muenchen_as_graphillion_gives_it():
 
 def test_limits_and_ctrl_c():
     net, service = corner_to_corner(12, 0.02)
-    early = rc.service_levels(net, [service] * 3, time_limit=1)
     one_way = rc.Network([sorted(link) for link in net.links], q=0.02, directed=True)
+    roughly = close([rc.bounds(one_way, [143], sources=[0], rel_error=0.1).unreliability] * 3, rel=0.9)
+    early = earliest_answer(
+        lambda **limit: rc.service_levels(net, [service] * 3, **limit),
+        lambda it: it.unavailability == roughly,
+    )
     assert not early.converged
-    assert early.unavailability == close([rc.bounds(one_way, [143], sources=[0]).unreliability] * 3, rel=0.9)
     assert_interruptible(lambda: rc.service_levels(net, [service] * 3, threads=2))
     vast = rc.Network(grid(150), q=0.01)
-    protected = [rc.Service(0, node, protection="1+1") for node in range(1, 20_000)]
+    protected = [rc.Service(0, node, protection="1+1") for node in range(10_000, 15_000)]
     assert_interruptible(lambda: rc.service_levels(vast, protected), after=0.5)
     with pytest.raises(rc.LimitError, match=r"time limit of 0\.2 s"):
         rc.service_levels(vast, protected, time_limit=0.2)

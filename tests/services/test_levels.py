@@ -9,7 +9,7 @@ import pytest
 
 import reliacore as rc
 from reliacore.services import passes
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import BRIDGE, complete, grid, ladder
 
 
@@ -215,7 +215,9 @@ def test_nodes_may_be_tuples():
 
 def test_limits_and_ctrl_c():
     net = rc.Network(grid(14), q=0.02)
-    early = rc.supply(net, [0], time_limit=1, rel_error=1e-12)
+    early = earliest_answer(
+        lambda **limit: rc.supply(net, [0], rel_error=1e-12, **limit), lambda levels: levels.guaranteed[-1]
+    )
     assert not early.converged
     assert "less precise than was asked" in early.note
     assert early.interval[0][-1] <= rc.reliability(net, [0, 195]).unreliability <= early.interval[1][-1]
