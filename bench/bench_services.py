@@ -70,7 +70,9 @@ def all_pairs_of_a_sparse_network():
 
 
 def test_all_pairs_of_a_sparse_network(benchmark, target):
-    (seconds, width), _, peak = benchmark.pedantic(in_fresh_process, [all_pairs_of_a_sparse_network], rounds=1)
+    (seconds, width), _, peak = benchmark.pedantic(
+        in_fresh_process, [all_pairs_of_a_sparse_network], rounds=1
+    )
     target(f"{SPARSE}, all pairs, seconds", seconds, at_most=20)
     target(f"{SPARSE}, all pairs, MB", peak / 1e6, at_most=500)
     target(f"{SPARSE}, all pairs, widest bounds", width, at_most=1e-6)

@@ -29,7 +29,7 @@ def assert_interruptible(long_call, after=0.15):
 
 
 def earliest_answer(long_call, is_enough=lambda answer: True):
-    """Return what `long_call` gives under the shortest `time_limit` that does, which depends on the machine."""
+    """Return the answer under the shortest `time_limit` that gives one, which depends on the machine."""
     for seconds in (0.25, 0.5, 1, 2, 4, 8, 16):
         try:
             if is_enough(answer := long_call(time_limit=seconds)):

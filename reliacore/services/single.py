@@ -147,9 +147,8 @@ def _solve_one(
         if untimed or high - low <= 2 * _FREQUENCY_ERROR * frequency:
             row.frequency[0], row.counted[0] = math.nan if untimed else frequency, True
 
-    error = budget.run_until_limit(
-        narrow
-    )  # one row's limit leaves it as wide as it was, and the others go on
+    # One row's limit leaves it as wide as it was, and the others go on.
+    error = budget.run_until_limit(narrow)
     if error and error.limit == "memory" and row.unbounded()[0]:
         raise error  # there will be no answer, so the others need not take their turns
     if rates is not None and not row.counted[0]:

@@ -86,6 +86,13 @@ def test_a_bus_whose_index_is_no_whole_number(file, index):
         rc.read_network(file(PANDAPOWER.replace("[0, 1, 2, 3]", f"[0, 1, 2, {index}]"), "grid.json"), q=0.1)
 
 
-def test_a_typed_link_with_bytes_that_are_no_text(tmp_path):
-    with pytest.raises(rc.InputError, match=r"--add A,B,0\.9,name=.*this is not valid text"):
-        parse_typed_links(b"A,B,0.9,name=\xff", tmp_path)
+@pytest.mark.parametrize(
+    ("detail", "message"),
+    [
+        (b"name=\xff", r"--add A,B,0\.9,name=.*this is not valid text"),
+        (b"length=1e308", "length must be at most"),
+    ],
+)
+def test_a_typed_link_that_could_not_be_saved(tmp_path, detail, message):
+    with pytest.raises(rc.InputError, match=message):
+        parse_typed_links(b"A,B,0.9," + detail, tmp_path)
