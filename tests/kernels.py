@@ -74,7 +74,7 @@ def sample(worker):
 
 
 def zones(given, budget):
-    return lambda: repeat(Zones, given.many_zones, budget)
+    return partial(repeat, Zones, given.many_zones, budget)
 
 
 def losses(given, budget):
@@ -106,7 +106,7 @@ def reach(given, budget):
 
 
 def traffic_router(given, budget):
-    return lambda: repeat(router.Router(given.traffic, budget).loads, np.arange(9, dtype=np.int32))
+    return partial(repeat, router.Router, given.traffic, budget)
 
 
 def tally(given, budget):

@@ -1,9 +1,10 @@
-"""What fuzzing has found in the readers of planners' and utilities' files."""
+"""What fuzzing has found in the readers."""
 
 import numpy as np
 import pytest
 
 import reliacore as rc
+from reliacore import markov
 from tests.fuzz.fuzz_planning import WORKBOOKS, parse_typed_links, workbook
 from tests.fuzz.fuzz_utilities import PANDAPOWER
 from tests.io.samples import EPANET
@@ -96,3 +97,9 @@ def test_a_bus_whose_index_is_no_whole_number(file, index):
 def test_a_typed_link_that_could_not_be_saved(tmp_path, detail, message):
     with pytest.raises(rc.InputError, match=message):
         parse_typed_links(b"A,B,0.9," + detail, tmp_path)
+
+
+def test_a_reward_model_that_is_named_twice(file):
+    header = "@type: DTMC\n@reward_models\ncost cost\n@nr_states\n1\n@model\n"
+    chain = markov.read_chain(file(header + "state 0 [3] init\naction 0\n0 : 1\n", "chain.drn"))
+    assert markov.expected_reward(chain, "reward").rate == 3

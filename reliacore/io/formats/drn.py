@@ -61,7 +61,7 @@ class _Rewards:
         if self._width is None:
             return
         names = self._names
-        if len(set(names)) != self._width:  # a model with no name leaves no mark in the header
+        if not len(names) == len(set(names)) == self._width:  # one with no name leaves no mark in the header
             names = ["reward"] if self._width == 1 else [f"reward{n + 1}" for n in range(self._width)]
         states, by_action = np.array(self._states, dtype=np.intp), np.array(self._by_action, dtype=bool)
         paces = np.ones(builder.size) if builder.discrete else builder.total_rates()
