@@ -1,8 +1,15 @@
-"""A real Dask cluster on loopback."""
+"""Worker processes: a pool, and a real Dask cluster on loopback."""
 
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import get_context
 
 import pytest
+
+
+def process_pool(workers):
+    """Not forked: AddressSanitizer's allocator can stay locked in a child, if another thread was using it."""
+    return ProcessPoolExecutor(workers, get_context("spawn"))
 
 
 @contextmanager

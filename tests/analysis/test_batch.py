@@ -1,12 +1,10 @@
 import dataclasses
-import multiprocessing
 import threading
-from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 
 import reliacore as rc
-from tests.clusters import local_client
+from tests.clusters import local_client, process_pool
 from tests.interrupts import assert_interruptible
 from tests.networks import BRIDGE, complete, grid
 from tests.twins import random_question
@@ -38,7 +36,7 @@ def test_threads_change_no_bit(one_by_one, threads):
 
 
 def test_a_process_pool_changes_no_bit(one_by_one):
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
+    with process_pool(2) as pool:
         assert timeless(rc.reliability_batch(QUESTIONS, executor=pool, **OPTIONS)) == one_by_one
 
 

@@ -1,7 +1,6 @@
 """No estimate of a rare failure has a narrow interval unless something vouches for it."""
 
 import dataclasses
-from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 
@@ -10,6 +9,7 @@ from reliacore._bounds.engine import Hazards
 from reliacore._bounds.outcome import Outcome
 from reliacore.analysis import checked_sample
 from tests.awkward import awkward_network, ladder_between, two_bundles_of_ladders
+from tests.clusters import process_pool
 from tests.networks import complete, skewed_barbell
 
 ENDS = ["s", "t"]
@@ -49,7 +49,7 @@ def test_the_cases_are_sampled_where_that_is_affordable():
     result = rc.estimate(net, ends, rel_error=0.05, seed=1, threads=1)
     assert (result.method, result.converged) == ("cases", True)
     assert abs(result.unreliability - rc.reliability(net, ends).unreliability) < 3.5 * result.std_error
-    with ProcessPoolExecutor(1) as pool:
+    with process_pool(1) as pool:
         again = rc.estimate(net, ends, rel_error=0.05, seed=1, executor=pool)
     assert dataclasses.replace(again, seconds=result.seconds) == result
 

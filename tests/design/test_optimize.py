@@ -3,10 +3,9 @@
 import json
 import math
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from itertools import pairwise
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from reliacore import design
 from reliacore.design import search
 from reliacore.design._topology.topology import evaluate_all
 from reliacore.design.restarts import Restart
-from tests.clusters import local_client
+from tests.clusters import local_client, process_pool
 from tests.design.design_twins import FIVE_NODES, SEVEN_NODES, random_matrix
 from tests.interrupts import assert_interruptible
 from tests.networks import grid
@@ -133,7 +132,7 @@ def test_a_seed_repeats_on_any_threads_and_executor():
     alone = outcome(seed=5, threads=1)
     assert outcome(seed=6, threads=1) != alone
     assert outcome(seed=5, threads=3) == alone
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    with process_pool(1) as pool:
         assert outcome(seed=5, executor=pool) == alone
     with local_client(processes=False) as client:
         assert outcome(seed=5, executor=client) == alone

@@ -1,7 +1,7 @@
 import os
 import threading
 import tracemalloc
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from reliacore.sampling import samplers
 from reliacore.sampling.cuts import NO_CUTS
 from reliacore.sampling.kernels.splitting import Splitting
 from reliacore.sampling.system import build_system
-from tests.clusters import local_client
+from tests.clusters import local_client, process_pool
 from tests.faults import in_child, outcome_under_cap
 from tests.interrupts import assert_interruptible
 from tests.networks import DODECAHEDRON_ANTIPODES, complete, dodecahedron, grid
@@ -58,7 +58,7 @@ def small_tasks(monkeypatch):
 def test_threads_and_pools_give_the_same_bits(expected):
     assert {"cuts + tilting", "cuts + splitting", "splitting"} <= {result.method for result in expected}
     assert answers(threads=3) == expected
-    with ProcessPoolExecutor(2) as pool:
+    with process_pool(2) as pool:
         assert answers(executor=pool) == expected
 
 

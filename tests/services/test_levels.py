@@ -2,13 +2,13 @@ import itertools
 import json
 import pickle
 import random
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
 
 import reliacore as rc
 from reliacore.services import passes
+from tests.clusters import process_pool
 from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import BRIDGE, complete, grid, ladder
 
@@ -158,7 +158,7 @@ def test_a_network_too_wide_for_any_pass_gets_bounds():
 def test_threads_and_an_executor_change_no_bit():
     net = rc.Network(ladder(150), mtbf=1000, mttr=5)
     services = [*((node, 299 - node) for node in range(140)), *(rc.Service(5, [k, k + 9]) for k in range(3))]
-    with ProcessPoolExecutor(2) as pool:
+    with process_pool(2) as pool:
         options = [{"threads": 1}, {"threads": 3}, {"executor": pool}]
         found = [rc.service_levels(net, services, **each) for each in options]
     assert len({(each.unavailability.tobytes(), each.importance().birnbaum.tobytes()) for each in found}) == 1
