@@ -1,5 +1,7 @@
 """Settings of the manual's site. ``make docs`` builds it."""
 
+from pygments.lexers.special import TextLexer
+
 import reliacore
 
 project = "reliacore"
@@ -19,7 +21,11 @@ autodoc_typehints = "none"  # the docstrings give the types in words
 numpydoc_show_class_members = False
 
 
-def setup(app):
-    from pygments.lexers.special import TextLexer
+def without_fields(app, what, name, value, options, signature, returns):
+    """A result is not built by its user, so its constructor is not shown."""
+    return ("", None) if what == "class" and "Parameters\n" not in (value.__doc__ or "") else None
 
+
+def setup(app):
     app.add_lexer("csv", TextLexer)
+    app.connect("autodoc-process-signature", without_fields)

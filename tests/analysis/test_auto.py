@@ -3,12 +3,13 @@
 import dataclasses
 import json
 import pickle
+from functools import partial
 
 import pytest
 
 import reliacore as rc
 from reliacore.analysis import auto
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import BRIDGE, complete, grid
 
 K40_Q = 7.275957614183426e-11
@@ -103,9 +104,10 @@ def test_a_tiny_r_is_sampled_although_the_bounds_on_q_are_narrow():
     assert 0 < result.reliability < 1e-3
 
 
-@pytest.mark.parametrize("limit", [{"time_limit": 0.3}, {"memory_limit": 2e6}])
+@pytest.mark.parametrize("limit", ["time", "memory"])
 def test_limits_leave_an_estimate(limit):
-    result = rc.reliability(rc.Network(grid(24), q=0.15), seed=1, **limit)
+    call = partial(rc.reliability, rc.Network(grid(24), q=0.15), seed=1)
+    result = earliest_answer(call) if limit == "time" else call(memory_limit=2e6)
     reference = rc.estimate(rc.Network(grid(24), q=0.15), seed=2)
     assert abs(result.unreliability - reference.unreliability) < 4 * (result.std_error + reference.std_error)
 

@@ -6,7 +6,7 @@ import pytest
 import reliacore as rc
 from reliacore._bounds import routes
 from reliacore._bounds.engine import Engine
-from tests.interrupts import assert_interruptible
+from tests.interrupts import assert_interruptible, earliest_answer
 from tests.networks import BRIDGE, complete, grid
 from tests.twins import brute_force, random_question
 
@@ -106,9 +106,11 @@ def test_the_time_limit_returns_the_bounds_reached(time_limit):
 
 
 def test_the_memory_limit_returns_the_bounds_reached():
-    result = rc.bounds(rc.Network(complete(40), q=0.9), memory_limit=200_000, time_limit=0.4)
+    result = earliest_answer(
+        lambda **limit: rc.bounds(rc.Network(complete(40), q=0.9), memory_limit=200_000, **limit),
+        lambda result: "memory limit" in result.note,
+    )
     assert result.interval[0] < 0.5 < result.interval[1]
-    assert "memory limit" in result.note
 
 
 def test_ctrl_c_and_the_next_call():
