@@ -23,7 +23,7 @@ from reliacore.services.congestion.traffic import traffic_of
 from reliacore.services.demands import demands_of
 
 GERMANY50, CAPACITY = "topohub:sndlib/germany50", 393
-ROUTING = Panel("Routing all demands after 4 or more failures, SNDlib networks", "demands")
+ROUTING = Panel("Routing SNDlib demands after 4 or more failures", "demands")
 
 
 class Ours:

@@ -21,7 +21,7 @@ from tests.networks import complete, grid, ladder, ladder_reliability
 from tests.reference import real_networks
 
 Q = 0.01
-GRIDS = Panel("Exact all-terminal reliability of a square grid, q = 0.01", "nodes")
+GRIDS = Panel("Exact all-terminal reliability of a grid, q = 0.01", "nodes")
 GRID_VALUES = {16: 4.663923385231573e-4, 22: 4.926601138286e-4}
 
 

@@ -16,7 +16,7 @@ from tests.awkward import chains_into_a_clique, fat_tree, torus
 from tests.networks import grid
 
 SCENARIOS = 100_000
-BIRNBAUM = Panel("Birnbaum importance of every link, corners of a grid, q = 0.01", "nodes")
+BIRNBAUM = Panel("All Birnbaum values, corners of a grid, q = 0.01", "nodes")
 
 
 @pytest.fixture(scope="module")
