@@ -9,6 +9,8 @@ import timeit
 from collections import Counter
 from fractions import Fraction
 
+import chardet
+import charset_normalizer
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -90,12 +92,11 @@ def by_reliacore(data):
 
 
 def by_chardet(data):
-    detect = pytest.importorskip("chardet").detect
-    return detect(data, include_encodings=COUNTRIES, prefer_superset=True)["encoding"]
+    return chardet.detect(data, include_encodings=COUNTRIES, prefer_superset=True)["encoding"]
 
 
 def by_charset_normalizer(data):
-    best = pytest.importorskip("charset_normalizer").from_bytes(data, cp_isolation=list(COUNTRIES)).best()
+    best = charset_normalizer.from_bytes(data, cp_isolation=list(COUNTRIES)).best()
     return best and best.encoding
 
 

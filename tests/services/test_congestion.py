@@ -13,6 +13,7 @@ import pytest
 from scipy.stats import chisquare
 
 import reliacore as rc
+from reliacore._core.tolerances import LARGEST
 from reliacore._core.budget import Budget
 from reliacore.network.parts import PartChances
 from reliacore.services.congestion import engine, floor, survey
@@ -77,7 +78,7 @@ def test_a_failure_that_relieves_a_link_has_a_negative_importance_and_its_repair
 def test_a_load_equal_to_the_capacity_is_not_over_it(scale):
     services = [rc.Service("a", "b", weight=weight * scale) for weight in (0.1, 0.2, 0.4)]
     for share, down in ((1, 0), (1 - 1e-10, 1)):
-        net = rc.Network([("a", "b")] * 7, q=0, capacities=0.1 * share * scale, lengths=scale)
+        net = rc.Network([("a", "b")] * 7, q=0, capacities=0.1 * share * scale, lengths=min(scale, LARGEST))
         assert congested(net, services).unavailability.tolist() == [down] * 3
 
 
