@@ -72,7 +72,8 @@ def run_plan(plan: SamplingPlan, factor: tuple[float, float], rule: StoppingRule
         done = _progress(plan, tallies, trials)
         if done < trials:
             if not any(tally.trials for tally in tallies):
-                raise budget.limit_error(f"not one trial was done in {time_limit_text(budget.time_limit)}")
+                reason = f"not one trial was done in {time_limit_text(budget.time_limit)}"
+                raise budget.limit_error(reason, "time")
             done = max(min(int(tally.trials / s.rate) for s, tally in zip(strata, tallies, strict=True)), 1)
             limit = time_limit_text(budget.time_limit)
             return _result(estimate, min(done, trials), runner, _shortfall(estimate, rule, needed, limit))

@@ -62,6 +62,13 @@ def test_threads_and_pools_give_the_same_bits(expected):
         assert answers(executor=pool) == expected
 
 
+def test_a_run_that_ends_before_its_first_trial_names_the_time_limit(monkeypatch):
+    monkeypatch.setattr(samplers.Runner, "extend", lambda *_: ())
+    with pytest.raises(rc.LimitError, match="not one trial") as raised:
+        rc.estimate(rc.Network([(0, 1)], q=0.5), estimator="crude", time_limit=60)
+    assert raised.value.limit == "time"
+
+
 def test_calls_from_several_threads_at_once(expected):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(lambda threads: answers(threads=threads), [1, 2, 2])) == [expected] * 3

@@ -13,8 +13,8 @@ import pytest
 from scipy.stats import chisquare
 
 import reliacore as rc
-from reliacore._core.tolerances import LARGEST
 from reliacore._core.budget import Budget
+from reliacore._core.tolerances import LARGEST
 from reliacore.network.parts import PartChances
 from reliacore.services.congestion import engine, floor, survey
 from reliacore.services.congestion.states import States
@@ -229,9 +229,9 @@ def test_an_error_that_is_asked_for_is_reached(brief):
 
 def test_limits_and_ctrl_c():
     net = mesh(7, 250, q=0.02)
-    levels = earliest_answer(partial(congested, net, rel_error=1e-9))
+    levels = earliest_answer(partial(congested, net, rel_error=1e-9), lambda it: it.mean_unavailability > 0)
     assert not levels.converged
-    assert 0 < levels.mean_unavailability < 1
+    assert levels.mean_unavailability < 1
     with pytest.raises(rc.LimitError, match="memory"):
         congested(net, [(0, end) for end in range(49)] * 9, memory_limit=20_000)
     with pytest.raises(rc.LimitError, match="time limit"):
