@@ -39,7 +39,7 @@ bench: build $(VENV)/has-bench
 sanitize: $(VENV)/has-test
 	.ci/sanitize $(BIN)/python $(ARGS)
 
-aarch64: $(VENV)/has-topohub
+aarch64: build
 	.ci/aarch64 $(BIN)/python $(ARGS)
 
 SECONDS_EACH ?= 600
